@@ -1,0 +1,24 @@
+"""The errors that nudgelib raises on purpose. Each message names the cause and a remedy."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class InputError(ValueError):
+    """A parameter, mesh or table cannot be used."""
+
+
+class SolveError(RuntimeError):
+    """A time step failed. `history` holds the steps before it, when there is a history."""
+
+    history: pd.DataFrame | None = None
+
+
+class SweepError(RuntimeError):
+    """Some jobs failed. `results` has the value or the exception of every job, in order."""
+
+    results: tuple[object, ...] = ()
