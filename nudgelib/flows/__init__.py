@@ -1,0 +1,1 @@
+"""What is simulated: grids, boundary conditions and the ready-made flows."""

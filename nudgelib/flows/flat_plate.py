@@ -1,0 +1,51 @@
+"""Channel flow past a flat plate at Re = 50 (paper, section 4.3)."""
+
+from typing import Any
+
+from nudgelib import checks
+from nudgelib.flows.flow import Flow
+from nudgelib.flows.grid import Grid
+from nudgelib.flows.meshing import generate, gmsh_model
+
+
+def flat_plate(dofs: int = 15037, *, dt: float = 0.02, t_end: float = 81.0, nu: float = 0.02) -> Flow:
+    """The channel [−7, 20] × [0, 20] with a 0.125 × 1 plate across the flow at (0, 10).
+
+    The mesh has about `dofs` unknowns; the paper's model has 15,037 and its truth 27,373.
+    """
+    checks.number("dofs", dofs, least=1000)
+    checks.mesh_size(dofs, 2, f"dofs = {dofs:g}")
+    size, tries = (9500 / dofs) ** 0.5, {}
+    while len(tries) < 6 and min(tries, default=1) > 0.01:
+        grid = _grid(size)
+        # Taylor–Hood unknowns, by Euler's formula for a domain with one hole.
+        ratio = (5 * len(grid.points) + 2 * len(grid.cells)) / dofs
+        if abs(ratio - 1) in tries:
+            break
+        tries[abs(ratio - 1)] = grid
+        size *= ratio**0.5
+    # The inlet comes after the walls and so sets its corners: every mesh then has the same flux.
+    conditions: dict[str, Any] = {
+        "walls": "no-slip",
+        "plate": "no-slip",
+        "inlet": (1.0, 0.0),
+        "outlet": "outflow",
+    }
+    return Flow(tries[min(tries)], nu, dt, t_end, conditions)
+
+
+def _grid(size: float) -> Grid:
+    with gmsh_model() as gmsh:
+        geo = gmsh.model.geo
+        bottom, outlet, top, inlet = channel = rectangle(geo, -7, 0, 20, 20, 1.4 * size)
+        plate = rectangle(geo, -0.0625, 9.5, 0.0625, 10.5, 0.14 * size)
+        geo.addPlaneSurface([geo.addCurveLoop(channel), geo.addCurveLoop(plate)])
+        geo.synchronize()
+        curves = {"walls": [bottom, top], "plate": plate, "inlet": [inlet], "outlet": [outlet]}
+        return generate(gmsh, curves)
+
+
+def rectangle(geo: Any, x0: float, y0: float, x1: float, y1: float, size: float) -> list[int]:
+    """Add the bottom, right, top and left side of a rectangle."""
+    corners = [geo.addPoint(x, y, 0, size) for x, y in ((x0, y0), (x1, y0), (x1, y1), (x0, y1))]
+    return [geo.addLine(corners[k], corners[(k + 1) % 4]) for k in range(4)]

@@ -1,0 +1,1 @@
+"""The BDF2 Navier–Stokes step with implicit nudging, on DOLFINx and PETSc."""

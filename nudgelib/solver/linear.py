@@ -1,0 +1,163 @@
+"""A sequence of nearby linear systems, solved by flexible GMRES with an old factorisation."""
+
+import uuid
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from nudgelib import checks
+from nudgelib.arrays import Array, State
+from nudgelib.errors import InputError, SolveError
+from nudgelib.runtime import PETSc
+from nudgelib.solver.layout import Layout
+
+FACTORISATION_COST = 25
+"""In Krylov iterations. A count, not a timing, so that runs repeat bit for bit."""
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    """The relative residual of each linear solve, and PETSc options without their dash."""
+
+    rtol: float = 1e-8
+    petsc: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        checks.number("rtol", self.rtol, above=0, below=1)
+
+
+class LaggedSolver:
+    """Solves systems of one sparsity pattern, given as lists of local entries.
+
+    The preconditioner is renewed when recent solves cost more than the average since the last
+    renewal, that renewal included: from then on, keeping it raises the cost per step.
+    """
+
+    def __init__(
+        self, layout: Layout, operator: Any, preconditioner: Any, options: SolverOptions, dim: int
+    ) -> None:
+        self.layout, self.rtol = layout, options.rtol
+        self.iterations = self.factorisations = self.solves = 0
+        self._operator, self._preconditioner = operator, preconditioner
+        self._b, self._x, self._r, self._correction = (layout.vector() for _ in range(4))
+        self._frozen = np.empty(0)
+        self._age = self._spent = self._fresh = 0
+        self._recent = 0.0
+
+        # PETSc's own LU has the fastest triangular solves; MUMPS has the faster factorisation in
+        # 3D, and works in parallel. Its default workspace runs out on saddle-point systems.
+        defaults: dict[str, Any] = {"ksp_type": "fgmres", "ksp_max_it": 300, "pc_type": "lu"}
+        chosen = {name.lstrip("-"): value for name, value in options.petsc.items()}
+        package = "petsc" if layout.comm.size == 1 and dim == 2 else "mumps"
+        if chosen.get("pc_type", "lu") == "lu":
+            defaults["pc_factor_mat_solver_type"] = package
+            if chosen.get("pc_factor_mat_solver_type", package) == "petsc":
+                defaults["pc_factor_mat_ordering_type"] = ordering()
+                defaults["pc_factor_zeropivot"] = 1e-300
+            else:
+                defaults["mat_mumps_icntl_14"] = 200
+        self._database = PETSc.Options(f"nudge{uuid.uuid4().hex[:12]}_")
+        self._names, self._unchecked = list(defaults | chosen), list(chosen)
+        for name, value in (defaults | chosen).items():
+            self._database[name] = value
+        self._ksp = PETSc.KSP().create(layout.comm)
+        self._ksp.setOptionsPrefix(self._database.prefix)
+        self._ksp.setOperators(operator, preconditioner)
+        try:
+            self._ksp.setFromOptions()
+        except PETSc.Error as error:
+            self.close()
+            raise InputError(f"PETSc refuses the options {chosen}:\n{error}") from None
+        self._max_iterations = self._ksp.max_it
+        if self._ksp.pc.type == "fieldsplit":
+            velocity, pressure, shared = layout.owned_blocks
+            for name, rows in ("velocity", np.append(velocity, shared)), ("pressure", pressure):
+                self._ksp.pc.setFieldSplitIS((name, PETSc.IS().createGeneral(rows, layout.comm)))
+
+    def norm(self, load: Array) -> float:
+        """The norm of the sum of the ranks' load vectors."""
+        self.layout.add(load, self._b)
+        return self._b.norm()
+
+    def solve(self, values: Array, load: Array, guess: Array, atol: float, lagged: Any) -> Array:
+        """Improve `guess` until the residual is below `atol`.
+
+        `lagged()` gives the preconditioner's entries, and is called only to renew it.
+        """
+        self._operator.setValuesCOO(values)
+        self.layout.add(load, self._b)
+        self.layout.insert(guess, self._x)
+        self.solves += 1
+        worn = self._age == 0 or self._recent * self._age > FACTORISATION_COST + self._spent
+        if worn or not self._correct(atol, FACTORISATION_COST + 2 * self._fresh):
+            self._factorise(lagged())
+            self.factorisations += 1
+            self._age = self._spent = 0
+            if not self._correct(atol, self._max_iterations):
+                reasons = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if k.isupper()}
+                raise SolveError(f"the linear solve failed ({reasons.get(self._ksp.reason)})")
+        solution = self.layout.read(self._x)
+        if not np.isfinite(self._x.norm()):
+            raise SolveError("the solution is not finite")
+        return solution
+
+    def state(self) -> State:
+        counts = [self.iterations, self.factorisations, self.solves]
+        counts += [self._age, self._spent, self._fresh]
+        return {"frozen": self._frozen, "counts": np.array(counts), "recent": self._recent}
+
+    def restore(self, state: State) -> None:
+        counts = state["counts"].tolist()
+        self.iterations, self.factorisations, self.solves = counts[:3]
+        self._age, self._spent, self._fresh = counts[3:]
+        self._recent = float(state["recent"])
+        if self._age:
+            self._factorise(state["frozen"])
+
+    def close(self) -> None:
+        for name in self._names:
+            del self._database[name]
+        vectors = (self._b, self._x, self._r, self._correction)
+        for item in (self._ksp, self._operator, self._preconditioner, *vectors):
+            item.destroy()
+        self.layout.close()
+
+    def _factorise(self, values: Array) -> None:
+        # PETSc factorises at the next solve, when it sees that the matrix has changed.
+        self._frozen = values
+        self._preconditioner.setValuesCOO(values)
+
+    def _correct(self, atol: float, most: int) -> bool:
+        self._operator.mult(self._x, self._r)
+        self._r.aypx(-1.0, self._b)
+        size = self._r.norm()
+        if not np.isfinite(size):
+            raise SolveError("the equations hold values that are not finite")
+        # A guess is improved even if it passes, or errors of one sign would pile up.
+        self._ksp.setTolerances(rtol=self.rtol, atol=min(atol, size / 2), max_it=most)
+        try:
+            self._ksp.solve(self._r, self._correction)
+        except PETSc.Error as error:
+            raise SolveError(f"PETSc stopped:\n{error}") from None
+        while self._unchecked:
+            if not self._database.used(name := self._unchecked.pop()):
+                warnings.warn(f"PETSc did not use the option {name!r}.", stacklevel=1)
+        count = self._ksp.its
+        self.iterations += count
+        if self._ksp.reason < 0:
+            return False
+        self._x.axpy(1.0, self._correction)
+        if self._age == 0:
+            self._fresh, self._recent = count, count
+        self._age += 1
+        self._spent += count
+        self._recent += (count - self._recent) / 4
+        return True
+
+
+def ordering() -> str:
+    """METIS's nested dissection where PETSc has it."""
+    return "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"

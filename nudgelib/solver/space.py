@@ -1,0 +1,86 @@
+"""The quadratic nodes of a whole grid, numbered the same way on any number of ranks."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from nudgelib.arrays import Array
+from nudgelib.flows.grid import Grid
+from nudgelib.runtime import dolfinx
+
+
+class Space:
+    """A field is an array with a row for each of `nodes`; stored fields use this order."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.mesh = grid.to_dolfinx()
+        self.functions = dolfinx.fem.functionspace(self.mesh, ("Lagrange", 2))
+        self.element = self.functions.element.basix_element
+        self.nodes = self.functions.tabulate_dof_coordinates()[:, : grid.dim].copy()
+        self._grid_cell = np.asarray(self.mesh.topology.original_cell_index)
+        self.cell_nodes = self.functions.dofmap.list[np.argsort(self._grid_cell)]
+        self._shape = self.mesh.ufl_domain().ufl_coordinate_element().basix_element
+
+    def boundary_nodes(self, name: str) -> Array:
+        """The nodes on a named boundary."""
+        cells, facets = self.grid.boundaries[name].T
+        on_facet = np.array(self.element.entity_closure_dofs[self.grid.dim - 1])
+        return np.unique(self.cell_nodes[cells[:, None], on_facet[facets]])
+
+    def push_forward(self, reference: Array, cells: Array) -> tuple[Array, Array]:
+        """Positions and Jacobians of the same reference points in each of `cells`."""
+        table = self._shape.tabulate(1, reference)[..., 0]
+        corners = self.grid.points[self.grid.cells[cells]]
+        return table[0] @ corners, np.einsum("aqn,cni->cqia", table[1:], corners, optimize=True)
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        """The cell that holds each point, or else the nearest, and which points lie outside."""
+        geometry, dim = dolfinx.geometry, self.grid.dim
+        padded = np.zeros((len(points), 3))
+        padded[:, :dim] = points
+        near = geometry.compute_collisions_points(self._tree, padded)
+        hits = geometry.compute_colliding_cells(self.mesh, near, padded)
+        outside = np.diff(hits.offsets) == 0
+        cells = np.empty(len(points), dtype=np.int32)
+        cells[~outside] = hits.array[hits.offsets[:-1][~outside]]
+        if outside.any():
+            every = np.arange(len(self.grid.cells), dtype=np.int32)
+            middles = geometry.create_midpoint_tree(self.mesh, dim, every)
+            cells[outside] = geometry.compute_closest_entity(
+                self._tree, middles, self.mesh, padded[outside]
+            )
+        return self._grid_cell[cells], outside
+
+    def evaluation(self, points: Array, cells: Array | None = None) -> sparse.csr_array:
+        """The matrix that takes a field to its values at `points`.
+
+        A point outside gets the polynomial of the nearest cell: two polygons drawn in one circle
+        do not cover each other, and zeros there would be wrong.
+        """
+        cells = self.locate(points)[0] if cells is None else cells
+        basis = self.element.tabulate(0, self._pull_back(points, cells))[0, :, :, 0]
+        return basis_matrix(basis, self.cell_nodes[cells], len(self.nodes))
+
+    @cached_property
+    def _tree(self) -> object:
+        return dolfinx.geometry.bb_tree(self.mesh, self.grid.dim, padding=1e-10)
+
+    def _pull_back(self, points: Array, cells: Array) -> Array:
+        """Newton's method for all points at once; DOLFINx's takes one cell a call."""
+        corners = self.grid.points[self.grid.cells[cells]]
+        reference = np.tile(self._shape.points.mean(axis=0), (len(points), 1))
+        for _ in range(1 if self._shape.dim == self.grid.dim + 1 else 6):
+            table = self._shape.tabulate(1, reference)[..., 0]
+            miss = points - np.einsum("pn,pni->pi", table[0], corners)
+            jacobian = np.einsum("apn,pni->pia", table[1:], corners)
+            reference += np.linalg.solve(jacobian, miss[..., None])[..., 0]
+        return reference
+
+
+def basis_matrix(values: Array, columns: Array, width: int) -> sparse.csr_array:
+    """A sparse matrix with the same number of entries in each row."""
+    starts = np.arange(0, values.size + 1, values.shape[1], dtype=np.int32)
+    entries = (values.ravel(), columns.ravel().astype(np.int32), starts)
+    return sparse.csr_array(entries, shape=(len(values), width))
