@@ -155,6 +155,16 @@ def test_ids_that_all_start_with_a_hash_are_rows(read):
     assert list(read("id," + HEAD + "#1,0,1,1,1,1\n#2,0,2,2,1,1\n").sensor) == ["#1", "#2"]
 
 
+def test_a_guessed_code_page_warns_only_if_an_id_depends_on_it(read, recwarn):
+    first = "id," + HEAD + "Düse,0,1,1,1,1\n"
+    read(first)
+    read(("20 °C\n" + first.replace("ü", "ue")).encode("cp1252"))
+    assert not recwarn
+    with pytest.warns(UnicodeWarning, match="line 2: .*Windows-1252.*'Düse'"):
+        table = read(first.encode() + "Düse,1,1,1,1,1\n".encode("cp1252"))
+    assert list(table.sensor) == ["Düse", "Düse"]
+
+
 FRAME = pd.DataFrame(VALUES, columns=list("txyuv"))
 WITH_UNITS = HEAD + "ms,mm,cm,mm/s,\n" + SCALED
 FRAMES = {

@@ -1,6 +1,7 @@
 """Read a table of velocity measurements from a text file or a DataFrame."""
 
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -28,10 +29,10 @@ def read_measurements(
     number("max_bytes", max_bytes, above=0)
     if isinstance(source, pd.DataFrame):
         name, cells, columns = _frame_cells(source)
-        separator = ""
+        separator, guessed = "", False
     elif isinstance(source, str | os.PathLike):
         name = os.path.expanduser(source)
-        lines = read_lines(Path(name), max_bytes)
+        lines, guessed = read_lines(Path(name), max_bytes)
         layout = find_layout(lines, name)
         columns = find_columns(layout.names, layout.units, f"{name}, line {layout.header + 1}")
         cells, separator = read_cells(lines, layout, columns, name), layout.separator
@@ -47,6 +48,8 @@ def read_measurements(
     position = [axis for axis in "xyz" if axis in table]
     if "sensor" in table:
         _refuse_duplicates(table, ["t", "sensor"], name)
+        if guessed:
+            _warn_of_spelling(table["sensor"], name)
     _refuse_duplicates(table, ["t", *position], name)
     table = table.sort_values(["t", "sensor"] if "sensor" in table else ["t", *position])
     table.attrs = {"source": name}
@@ -88,14 +91,28 @@ def _convert(
             problem = f"{name} is infinite. Write a finite number, or NaN for a missing velocity"
             raise refuse(source, raw[name], int(bad.argmax()), problem)
         if name in "txyz" and (bad := np.isnan(values)).any():
-            problem = f"{name} is missing. Fill it in or remove the row; only velocities may lack"
-            raise refuse(source, raw[name], int(bad.argmax()), problem + " a value")
+            problem = (
+                f"{name} is missing, which only a velocity may be. Fill it in or remove the row"
+            )
+            raise refuse(source, raw[name], int(bad.argmax()), problem)
         table[name] = values
     if "sensor" in columns:
         ids = to_ids(cells[columns["sensor"].position], source)
         if ids is not None:
             table["sensor"] = pd.array(ids, dtype="str")
     return table
+
+
+def _warn_of_spelling(ids: pd.Series, source: str) -> None:
+    for line, sensor in ids.drop_duplicates().items():
+        if not sensor.isascii():
+            warnings.warn(
+                f"{source}, line {line}: the file is not UTF-8, so its code page is taken to be "
+                f"Windows-1252. If the sensor id {sensor!r} looks wrong, save the file as UTF-8.",
+                UnicodeWarning,
+                stacklevel=3,
+            )
+            return
 
 
 def _refuse_duplicates(table: pd.DataFrame, key: list[str], source: str) -> None:

@@ -18,9 +18,9 @@ _FORMATS = {
 }
 
 
-def read_lines(path: Path, max_bytes: float) -> list[str]:
-    """Return the lines of a text file. Line n of the file is item n - 1."""
-    text = _decode(_read(path, max_bytes), path)
+def read_lines(path: Path, max_bytes: float) -> tuple[list[str], bool]:
+    """Return the lines of a text file, and whether its encoding had to be guessed."""
+    text, guessed = _decode(_read(path, max_bytes), path)
     if re.search(r"[\x01-\x08\x0e-\x19]", text[:4096]):
         raise InputError(f"{path}: this is a binary file, not a text table. {_SAVE}")
     # Joined files have a byte-order mark in the middle, and DOS files end in Ctrl-Z.
@@ -31,7 +31,7 @@ def read_lines(path: Path, max_bytes: float) -> list[str]:
         raise InputError(f"{path}, line {line}: the file is binary or damaged here. {_SAVE}")
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty. Write a header 't, x, y, u, v' and rows.")
-    return text.replace("\xa0", " ").split("\n")
+    return text.replace("\xa0", " ").split("\n"), guessed
 
 
 def _read(path: Path, max_bytes: float) -> bytes:
@@ -57,7 +57,7 @@ def _read(path: Path, max_bytes: float) -> bytes:
         ) from None
 
 
-def _decode(data: bytes, path: Path) -> str:
+def _decode(data: bytes, path: Path) -> tuple[str, bool]:
     for kind, starts in _FORMATS.items():
         if data.startswith(starts):
             raise InputError(f"{path}: this is {kind}, not a text table. {_SAVE}")
@@ -66,9 +66,18 @@ def _decode(data: bytes, path: Path) -> str:
     if wide is None and abs(even - odd) > min(len(data), 4096) / 4:
         wide = "utf-16-be" if even > odd else "utf-16-le"
     try:
-        return data.decode(wide or "utf-8")
+        return data.decode(wide or "utf-8"), False
     except UnicodeDecodeError:
         if wide:
             raise InputError(f"{path}: the file is binary or damaged {wide}. {_SAVE}") from None
     # Windows code pages agree on digits and separators, so only the spelling of names is at stake.
-    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="backslashreplace")
+    lines = data.replace(codecs.BOM_UTF8, b"").splitlines(keepends=True)
+    return "".join(map(_decode_line, lines)), True
+
+
+def _decode_line(line: bytes) -> str:
+    """Decode one line on its own, so that a stray byte does not garble a whole UTF-8 file."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="backslashreplace")
