@@ -66,7 +66,9 @@ def step_count(span: float, dt: float, name: str = "t_end", step: str = "dt") ->
     number(step, dt, above=0)
     number(name, span, above=0)
     count = span / dt
-    _limit("NUDGELIB_MAX_STEPS", MAX_STEPS, count, f"{name} / {step} = {count:.3g} steps", count / 2e6)
+    _limit(
+        "NUDGELIB_MAX_STEPS", MAX_STEPS, count, f"{name} / {step} = {count:.3g} steps", count / 2e6
+    )
     return multiple(span, dt, name, step)
 
 

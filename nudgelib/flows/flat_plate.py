@@ -8,7 +8,9 @@ from nudgelib.flows.grid import Grid
 from nudgelib.flows.meshing import generate, gmsh_model
 
 
-def flat_plate(dofs: int = 15037, *, dt: float = 0.02, t_end: float = 81.0, nu: float = 0.02) -> Flow:
+def flat_plate(
+    dofs: int = 15037, *, dt: float = 0.02, t_end: float = 81.0, nu: float = 0.02
+) -> Flow:
     """The channel [−7, 20] × [0, 20] with a 0.125 × 1 plate across the flow at (0, 10).
 
     The mesh has about `dofs` unknowns; the paper's model has 15,037 and its truth 27,373.

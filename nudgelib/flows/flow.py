@@ -64,7 +64,9 @@ class Flow:
         checks.one_of("element", self.element, ELEMENTS)
         split = self.element == "scott-vogelius"
         if split and (self.grid.cell_type, self.grid.degree) != ("triangle", 1):
-            raise InputError("element 'scott-vogelius' needs straight triangles; use 'taylor-hood'.")
+            raise InputError(
+                "element 'scott-vogelius' needs straight triangles; use 'taylor-hood'."
+            )
         checks.mesh_size(len(self.grid.cells) * (21 if split else 4.5), self.grid.dim, "The grid")
         for name, condition in self.boundaries.items():
             checks.one_of("boundary", name, self.grid.boundaries)

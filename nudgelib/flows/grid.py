@@ -62,7 +62,10 @@ class Grid:
             return np.concatenate(comm.allgather(array))
 
         boundaries = {}
-        first_cell, cells = topology.index_map(dim).local_range[0], topology.index_map(dim).size_local
+        first_cell, cells = (
+            topology.index_map(dim).local_range[0],
+            topology.index_map(dim).size_local,
+        )
         for name, facets in groups.items():
             pairs = dolfinx.fem.compute_integration_domains(
                 dolfinx.fem.IntegralType.exterior_facet, topology, np.intersect1d(facets, outer)

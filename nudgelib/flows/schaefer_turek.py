@@ -47,5 +47,9 @@ def schaefer_turek(
     }
     usual_dt, usual_end = (0.25, 25.0) if steady else (1 / 400, 8.0)
     return Flow(
-        grid, 1e-3, usual_dt if dt is None else dt, usual_end if t_end is None else t_end, conditions
+        grid,
+        1e-3,
+        usual_dt if dt is None else dt,
+        usual_end if t_end is None else t_end,
+        conditions,
     )

@@ -21,7 +21,9 @@ class Boundary:
         for name, condition in flow.boundaries.items():
             if not isinstance(condition, str) or condition == "no-slip":
                 setter[part.space.boundary_nodes(name)] = len(fields)
-                fields.append(np.zeros(part.dim).tolist() if isinstance(condition, str) else condition)
+                fields.append(
+                    np.zeros(part.dim).tolist() if isinstance(condition, str) else condition
+                )
         self.enclosed = all(
             (setter[part.space.boundary_nodes(name)] >= 0).all() for name in flow.boundaries
         )

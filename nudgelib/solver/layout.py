@@ -26,7 +26,9 @@ class Layout:
             first = np.array(comm.allgather(index.local_range[0]))
             owner = np.concatenate([np.full(index.size_local, comm.rank), index.owners])
             offset = np.concatenate([np.arange(*index.local_range), index.ghosts]) - first[owner]
-            numbers.append(((starts[owner, block] + width * offset)[:, None] + range(width)).ravel())
+            numbers.append(
+                ((starts[owner, block] + width * offset)[:, None] + range(width)).ravel()
+            )
         numbers.append(starts[-1, -1] + np.arange(shared))
         self.numbers = np.concatenate(numbers).astype(PETSc.IntType)
         self.sizes = (sum(counts), int(table.sum()))

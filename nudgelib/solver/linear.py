@@ -14,7 +14,7 @@ from nudgelib.errors import InputError, SolveError
 from nudgelib.runtime import PETSc
 from nudgelib.solver.layout import Layout
 
-FACTORISATION_COST = 25
+FACTORISATION_COST = 50
 """In Krylov iterations. A count, not a timing, so that runs repeat bit for bit."""
 
 
@@ -33,7 +33,8 @@ class LaggedSolver:
     """Solves systems of one sparsity pattern, given as lists of local entries.
 
     The preconditioner is renewed when recent solves cost more than the average since the last
-    renewal, that renewal included: from then on, keeping it raises the cost per step.
+    renewal, that renewal included: from then on, keeping it raises the cost per step. It is
+    also renewed once a change of χ has wasted as much work as a renewal takes.
     """
 
     def __init__(
@@ -45,7 +46,7 @@ class LaggedSolver:
         self._b, self._x, self._r, self._correction = (layout.vector() for _ in range(4))
         self._frozen = np.empty(0)
         self._age = self._spent = self._fresh = 0
-        self._recent = 0.0
+        self._recent = self._chi = self._wasted = 0.0
 
         # PETSc's own LU has the fastest triangular solves; MUMPS has the faster factorisation in
         # 3D, and works in parallel. Its default workspace runs out on saddle-point systems.
@@ -82,23 +83,29 @@ class LaggedSolver:
         self.layout.add(load, self._b)
         return self._b.norm()
 
-    def solve(self, values: Array, load: Array, guess: Array, atol: float, lagged: Any) -> Array:
+    def solve(
+        self, values: Array, load: Array, guess: Array, atol: float, chi: float, lagged: Any
+    ) -> Array:
         """Improve `guess` until the residual is below `atol`.
 
-        `lagged()` gives the preconditioner's entries, and is called only to renew it.
+        `chi` is the whole coefficient of v, α + χ. `lagged()` gives the preconditioner's entries,
+        and is called only to renew it.
         """
         self._operator.setValuesCOO(values)
         self.layout.add(load, self._b)
         self.layout.insert(guess, self._x)
         self.solves += 1
         worn = self._age == 0 or self._recent * self._age > FACTORISATION_COST + self._spent
+        worn, before = worn or self._wasted > FACTORISATION_COST, self.iterations
         if worn or not self._correct(atol, FACTORISATION_COST + 2 * self._fresh):
             self._factorise(lagged())
             self.factorisations += 1
-            self._age = self._spent = 0
+            self._age, self._spent, self._wasted, self._chi = 0, 0, 0.0, chi
             if not self._correct(atol, self._max_iterations):
                 reasons = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if k.isupper()}
                 raise SolveError(f"the linear solve failed ({reasons.get(self._ksp.reason)})")
+        elif abs(chi - self._chi) > 0.02 * chi:
+            self._wasted += max(self.iterations - before - 2, 0)
         solution = self.layout.read(self._x)
         if not np.isfinite(self._x.norm()):
             raise SolveError("the solution is not finite")
@@ -107,13 +114,14 @@ class LaggedSolver:
     def state(self) -> State:
         counts = [self.iterations, self.factorisations, self.solves]
         counts += [self._age, self._spent, self._fresh]
-        return {"frozen": self._frozen, "counts": np.array(counts), "recent": self._recent}
+        wear = np.array([self._recent, self._chi, self._wasted])
+        return {"frozen": self._frozen, "counts": np.array(counts), "wear": wear}
 
     def restore(self, state: State) -> None:
         counts = state["counts"].tolist()
         self.iterations, self.factorisations, self.solves = counts[:3]
         self._age, self._spent, self._fresh = counts[3:]
-        self._recent = float(state["recent"])
+        self._recent, self._chi, self._wasted = state["wear"].tolist()
         if self._age:
             self._factorise(state["frozen"])
 

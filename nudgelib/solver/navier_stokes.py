@@ -64,6 +64,7 @@ class NavierStokes:
             options=options or SolverOptions(),
         )
         self.linear = self._system.solver
+        self.dofs = part.space.nodes.size + self._pressures.dofmap.index_map.size_global
         self._solution = np.zeros(self._system.size)
         self._solution[self._system.velocity] = self.velocity.ravel()
         self._predictor = Predictor(part, self._solution)
@@ -139,7 +140,9 @@ class NavierStokes:
             load += times(part.quadrature.tested, evaluate(flow.force, part.quadrature.points, t))
         self._load = np.zeros(system.size)
         self._load[system.velocity] = load.ravel()
-        self._load[system.pressure] = -self._boundary.net_outflow(values, t) * self._pressure_weights
+        self._load[system.pressure] = (
+            -self._boundary.net_outflow(values, t) * self._pressure_weights
+        )
         system.set_convection(2 * self.velocity - self._before, self.k)
         self._solution = self._predictor.guess()
         self._solution[system.fixed] = values.ravel()
@@ -151,7 +154,9 @@ class NavierStokes:
         element = self._pressures.element.basix_element
         table = element.tabulate(0, part.space.element.points)[0, :, :, 0]
         width = len(self._solution[self._system.pressure])
-        by_cell = basis_matrix(np.tile(table, (len(dofs), 1)), np.repeat(dofs, len(table), 0), width)
+        by_cell = basis_matrix(
+            np.tile(table, (len(dofs), 1)), np.repeat(dofs, len(table), 0), width
+        )
         nodes = part.ids[part.cell_nodes].ravel()
         pick = basis_matrix(np.ones((len(nodes), 1)), nodes, len(part.space.nodes))
         return pick.T @ by_cell, np.bincount(part.space.cell_nodes.ravel())

@@ -12,12 +12,11 @@ class Coupling:
     """The matrix of (I_H v, φ), for each velocity component.
 
     `matrices` couple only nodes of one cell. Readings that span many cells would fill such a
-    matrix; they come as `rows` R and `weights` W, and R v becomes extra unknowns.
+    matrix; they become extra unknowns instead, and only their `weights` are given here.
     `definite` says that every velocity is seen.
     """
 
     matrices: tuple[sparse.csr_array, ...] = ()
-    rows: sparse.csr_array | None = None
     weights: Array | None = None
     definite: bool = False
 

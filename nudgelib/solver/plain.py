@@ -23,7 +23,9 @@ class PlainNavierStokes:
         velocities = fem.functionspace(mesh, ("Lagrange", 2, (dim,)))
         family = "DG" if flow.element == "scott-vogelius" else "Lagrange"
         pressures = fem.functionspace(mesh, (family, 1))
-        self._now, self._before, self._target, self._wall = (fem.Function(velocities) for _ in range(4))
+        self._now, self._before, self._target, self._wall = (
+            fem.Function(velocities) for _ in range(4)
+        )
         at_points = basix.ufl.quadrature_element(cell, (dim,), degree=6)
         self._force = fem.Function(fem.functionspace(mesh, at_points))
         self._force_points = self._force.function_space.tabulate_dof_coordinates()[:, :dim]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from nudgelib.arrays import Array
+from nudgelib.errors import InputError
 from nudgelib.flows.grid import Grid
 from nudgelib.runtime import dolfinx
 
@@ -38,8 +39,7 @@ class Space:
     def locate(self, points: Array) -> tuple[Array, Array]:
         """The cell that holds each point, or else the nearest, and which points lie outside."""
         geometry, dim = dolfinx.geometry, self.grid.dim
-        padded = np.zeros((len(points), 3))
-        padded[:, :dim] = points
+        padded = _in_space(points)
         near = geometry.compute_collisions_points(self._tree, padded)
         hits = geometry.compute_colliding_cells(self.mesh, near, padded)
         outside = np.diff(hits.offsets) == 0
@@ -52,6 +52,25 @@ class Space:
                 self._tree, middles, self.mesh, padded[outside]
             )
         return self._grid_cell[cells], outside
+
+    def outside(self, points: Array) -> Array:
+        """Which points lie outside by more than a straight cell can miss a curved wall."""
+        cells, outside = self.locate(points)
+        corners = self.grid.points[self.grid.cells[cells[outside]]]
+        gaps = [
+            np.linalg.norm(dolfinx.geometry.compute_distance_gjk(_in_space(p[None]), _in_space(c)))
+            for p, c in zip(points[outside], corners, strict=True)
+        ]
+        outside[outside] = np.array(gaps) > 0.05 * np.ptp(corners, axis=1).max(axis=1)
+        return outside
+
+    def cells_of(self, points: Array, what: str) -> Array:
+        """The cells of points that a user chose, which must be in the fluid."""
+        if points.shape[1] != self.grid.dim:
+            raise InputError(f"{what} needs {self.grid.dim} coordinates; got {points.shape[1]}.")
+        if len(stray := points[self.outside(points)]):
+            raise InputError(f"{what} at {tuple(stray[0].tolist())} is outside the mesh.")
+        return self.locate(points)[0]
 
     def evaluation(self, points: Array, cells: Array | None = None) -> sparse.csr_array:
         """The matrix that takes a field to its values at `points`.
@@ -77,6 +96,10 @@ class Space:
             jacobian = np.einsum("apn,pni->pia", table[1:], corners)
             reference += np.linalg.solve(jacobian, miss[..., None])[..., 0]
         return reference
+
+
+def _in_space(points: Array) -> Array:
+    return np.ascontiguousarray(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), dtype=float)
 
 
 def basis_matrix(values: Array, columns: Array, width: int) -> sparse.csr_array:

@@ -45,7 +45,9 @@ class System:
         self._coupling: Coupling | None = None
         self._nudging = np.zeros((dim, part.mass.nnz))
         nv, first_wide = dim * part.size, dim * part.size + divergence.shape[0]
-        self._wide = per_component(sparse.csr_array((0, part.size)) if wide is None else wide, dim).tocoo()
+        self._wide = per_component(
+            sparse.csr_array((0, part.size)) if wide is None else wide, dim
+        ).tocoo()
         self._eddy = sparse.coo_array((nv, nv)) if eddy is None else eddy.tocoo()
         self._divergence = div = divergence.tocoo()
         self.size = first_wide + self._wide.shape[0]
@@ -65,7 +67,9 @@ class System:
             "measure": (first_wide + self._wide.row, self._wide.col),
             "readings": (readings, readings),
         }
-        self._rows, self._columns = (np.concatenate(part) for part in zip(*blocks.values(), strict=True))
+        self._rows, self._columns = (
+            np.concatenate(part) for part in zip(*blocks.values(), strict=True)
+        )
         self._values = np.zeros(len(self._rows))
         ends = np.cumsum([len(rows) for rows, _ in blocks.values()])
         self._block = dict(zip(blocks, np.split(self._values, ends[:-1]), strict=True))
@@ -90,7 +94,8 @@ class System:
             free[self.fixed] = 0
             # A large χ must not loosen the solve on scales that no observation sees.
             atol = max(atol, (rtol if nudge.coupling.definite else 1e-14) * self.solver.norm(free))
-        return self.solver.solve(self._values, free, guess, atol, self._lagged)
+        chi = self._alpha + (0.0 if nudge is None else nudge.chi)
+        return self.solver.solve(self._values, free, guess, atol, chi, self._lagged)
 
     def reaction(self, solution: Array, load: Array, nudge: Nudge | None) -> Array:
         """The local momentum residual; on a wall it is the force that holds the fluid."""
@@ -105,7 +110,9 @@ class System:
             self._nudging[:] = 0
             for axis, matrix in enumerate(nudge.coupling.matrices):
                 entries = matrix.tocoo()
-                self._nudging[axis, positions(self._part.mass, entries.row, entries.col)] = entries.data
+                self._nudging[axis, positions(self._part.mass, entries.row, entries.col)] = (
+                    entries.data
+                )
         velocity = block["velocity"].reshape(self._nudging.shape)
         np.multiply(self._nudging, chi, out=velocity)
         velocity += self._unnudged
@@ -123,22 +130,18 @@ class System:
         free = np.ones(self.size, dtype=bool)
         free[self.fixed] = False
         operator = layout.matrix(rows, columns, free[rows])
-        # Stored zeros give a node's components one pattern, which PETSc's LU treats as a block.
-        dim = self._part.dim
-        padding = sparse.kron(self._part.mass, 1 - np.eye(dim), format="coo")
-        if __import__("os").environ.get("NOPAD"): padding = sparse.coo_array((1,1))
-        self._padding = padding.nnz
-        rows, columns = np.append(rows, padding.row), np.append(columns, padding.col)
         keep = np.append(free[rows] & free[columns], np.ones(self.size, dtype=bool))
         preconditioner = layout.matrix(np.append(rows, every), np.append(columns, every), keep)
-        return LaggedSolver(layout, operator, preconditioner, options, dim)
+        return LaggedSolver(layout, operator, preconditioner, options, self._part.dim)
 
     def _lagged(self) -> Array:
         part, div = self._part, self._divergence
         nodes = np.arange(part.size)
-        pivots = self._block["velocity"].reshape(part.dim, -1)[:, positions(part.mass, nodes, nodes)]
+        pivots = self._block["velocity"].reshape(part.dim, -1)[
+            :, positions(part.mass, nodes, nodes)
+        ]
         schur = np.bincount(div.row, div.data**2 / np.abs(pivots.T.ravel()[div.col]))
         diagonal = np.zeros(self.size)
         diagonal[self.fixed] = 1
         diagonal[self.pressure] = -PRESSURE_SHIFT * schur
-        return np.concatenate([self._values, np.zeros(self._padding), diagonal])
+        return np.append(self._values, diagonal)

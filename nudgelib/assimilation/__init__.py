@@ -1,0 +1,1 @@
+"""Running a model with a controller: one case, a truth, or many at once."""

@@ -1,0 +1,108 @@
+"""Taking a loop to its end, with checkpoints, and a diagnosis if it fails."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from nudgelib.arrays import State, nest, unnest
+from nudgelib.assimilation.case import Case
+from nudgelib.assimilation.loop import Loop
+from nudgelib.assimilation.run import Run
+from nudgelib.errors import SolveError
+from nudgelib.runtime import on_root
+from nudgelib.solver.partition import Partition
+from nudgelib.solver.space import Space
+from nudgelib.storage import cache
+from nudgelib.storage.files import load_state, save_state
+from nudgelib.storage.frames import Frames
+
+CHECKPOINT_SECONDS = 15.0
+
+type OnStep = Callable[[int, dict[str, float]], object]
+
+
+def drive(
+    case: Case, comm: Any, on_step: OnStep, entry: Path | None, frames: Frames | None = None
+) -> State:
+    """The results of `case`: those in the cache `entry`, or resumed from it, or from the start.
+
+    `frames` receives the velocity of every step.
+    """
+    with ExitStack() as stack:
+        saved = None if entry is None else on_root(comm, lambda: _open(entry, frames, stack))
+        if saved is not None and saved["step"] == case.flow.steps:
+            return unnest(saved, "results")
+        # One BLAS thread: more are no faster here, and would change the order of sums.
+        stack.enter_context(threadpool_limits(1))
+        loop = Loop(case, Partition(Space(case.flow.element_grid()), comm))
+        model = stack.enter_context(loop.model)
+        if saved is not None:
+            mine = unnest(saved, f"rank{comm.rank}")
+            if not loop.part.total(int(not np.array_equal(mine.get("ids", []), loop.part.ids))):
+                loop.restore(mine, unnest(saved, "results"))
+        _keep_frame(loop, frames)
+        due = time.monotonic() + CHECKPOINT_SECONDS
+        while model.step < case.flow.steps:
+            try:
+                row = loop.advance()
+            except SolveError as error:
+                raise _diagnosis(loop, error) from None
+            _keep_frame(loop, frames)
+            finished = model.step == case.flow.steps
+            if entry is not None and (finished or loop.part.total(int(time.monotonic() > due))):
+                _save(loop, entry, finished)
+                due = time.monotonic() + CHECKPOINT_SECONDS
+            on_step(model.step, row)
+        return loop.results()
+
+
+def _open(entry: Path, frames: Frames | None, stack: ExitStack) -> State | None:
+    stack.enter_context(cache.locked(entry))
+    saved = load_state(entry / "state.npz")
+    if saved is None or "step" not in saved:
+        return None
+    return saved if frames is None or frames.intact(saved["step"] + 1) else None
+
+
+def _save(loop: Loop, entry: Path, finished: bool) -> None:
+    comm = loop.part.comm
+    states = None if finished else comm.gather(loop.state() | {"ids": loop.part.ids})
+    ranks = {f"rank{rank}": state for rank, state in enumerate(states or [])}
+    state = nest(results=loop.results(), **ranks) | {"step": loop.model.step}
+    on_root(comm, lambda: save_state(entry / "state.npz", state))
+
+
+def _keep_frame(loop: Loop, frames: Frames | None) -> None:
+    if frames is not None:
+        field = loop.part.gather(loop.model.velocity)
+        on_root(loop.part.comm, lambda: frames.write(loop.model.step, field))
+
+
+def _diagnosis(loop: Loop, cause: SolveError) -> SolveError:
+    flow, history = loop.case.flow, Run.from_results(loop.case, loop.results()).history
+    norms = history["norm_v"].to_numpy()
+    if "controller" in str(cause):
+        likely = "its judge never accepts"
+    elif len(norms) > 2 and norms[-1] > 100 * np.median(norms):
+        likely = (
+            f"the solution blew up (‖v‖ reached {norms[-1]:.3g}). Look for a force or data that "
+            "grow, or for backflow at an outflow boundary, and try a smaller dt"
+        )
+    elif "not finite" in str(cause) or "without bound" in str(cause):
+        likely = "the force, a boundary velocity or the data are NaN, infinite or huge at this time"
+    else:
+        likely = (
+            "the system is nearly singular. Try a smaller dt or chi_max, a looser rtol, "
+            "or other PETSc options"
+        )
+    error = SolveError(
+        f"The run {loop.case} stopped at t = {flow.time(loop.model.step + 1):g}: {cause}. "
+        f"Likely cause: {likely}. The error's `history` holds the {len(history)} steps before."
+    )
+    error.history = history
+    return error

@@ -1,0 +1,147 @@
+"""The time loop: try a step, let the controller judge it, accept or repeat."""
+
+import math
+from array import array
+from collections import defaultdict
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from nudgelib import checks
+from nudgelib.arrays import Array, State, nest, unnest
+from nudgelib.assimilation.case import Case
+from nudgelib.assimilation.recorders import Probe
+from nudgelib.controllers.interface import Decision, Trial, name_of
+from nudgelib.errors import InputError, SolveError
+from nudgelib.observations.interface import Batch
+from nudgelib.solver.navier_stokes import NavierStokes
+from nudgelib.solver.partition import Partition
+
+MAX_REPEATS = 200
+
+
+class Loop:
+    """A run in progress. `state()` holds all that is needed to go on from here."""
+
+    def __init__(self, case: Case, part: Partition) -> None:
+        self.case, self.part, self._feed = case, part, case.feed(part)
+        wide = None if self._feed is None else self._feed.wide
+        self.model = NavierStokes(case.flow, part, case.solver, wide)
+        self._probe = Probe(self.model)
+        self._columns: dict[str, Any] = defaultdict(partial(array, "d"))
+        self._fields: dict[str, list[Any]] = {"times": [], "velocity": [], "pressure": []}
+        self._memory: State = {}
+        self._last: State = {
+            "chi": float(case.controller.chi0),
+            "gradient_squared": part.gradient_squared(self.model.velocity),
+            "estimate": 0.0,
+            "residual": np.zeros(0),
+        }
+        if self._feed is not None and (batch := self._feed.batch(0)) is not None:
+            self._last["residual"], self._last["estimate"] = _misfit(batch, self.model.velocity)
+
+    def advance(self) -> dict[str, float]:
+        """Take one accepted step, and return its row of the history."""
+        model, feed, step = self.model, self._feed, self.model.step + 1
+        batch = None if feed is None else feed.batch(step)
+        if batch is None:
+            self._last["gradient_squared"] = self.part.gradient_squared(model.trial())
+            row: dict[str, float] = {"chi": 0.0, "repeats": 0, "residual": math.nan}
+        else:
+            row = self._negotiate(batch, self.case.flow.time(step))
+        before = model.velocity
+        model.accept()
+        velocity = model.velocity
+        row |= {"t": model.t, "norm_v": math.sqrt(self.part.inner(velocity, velocity))}
+        row["gradient_squared"] = self._last["gradient_squared"]
+        if feed is not None:
+            row |= feed.score(step, velocity, before)
+        if self.case.flow.closure is not None:
+            row["k"] = model.k
+        row |= {name: float(record(self._probe)) for name, record in self.case.record.items()}
+        for name, value in row.items():
+            self._columns[name].append(value)
+        every = self.case.save_every
+        if every is not None and step % round(every / self.case.flow.dt) == 0:
+            self._fields["times"].append(model.t)
+            self._fields["velocity"].append(self.part.gather(velocity))
+            self._fields["pressure"].append(model.pressure())
+        return row
+
+    def results(self) -> State:
+        """The history, the kept fields and the solver's counts: the same on every rank."""
+        linear = self.model.linear
+        counts = {
+            name: getattr(linear, name) for name in ("solves", "iterations", "factorisations")
+        }
+        counts["dofs"] = self.model.dofs
+        return nest(
+            history={name: np.array(column) for name, column in self._columns.items()},
+            fields={name: np.array(frames) for name, frames in self._fields.items()},
+            counts=counts,
+        )
+
+    def state(self) -> State:
+        """This rank's part of a checkpoint."""
+        return nest(model=self.model.state(), last=self._last, memory=self._memory)
+
+    def restore(self, state: State, results: State) -> None:
+        self.model.restore(unnest(state, "model"))
+        self._last, self._memory = unnest(state, "last"), unnest(state, "memory")
+        for name, column in unnest(results, "history").items():
+            self._columns[name].extend(column)
+        self._fields = {name: list(frames) for name, frames in unnest(results, "fields").items()}
+
+    def _negotiate(self, batch: Batch, t: float) -> dict[str, float]:
+        flow, last, observer = self.case.flow, self._last, batch.observer
+        known = np.nan_to_num(batch.data) if np.isnan(batch.data).any() else batch.data
+        data_norm, chi = math.sqrt(max(observer.inner(known, known), 0)), last["chi"]
+        nudge = observer.nudge(chi, batch.data)
+        for repeats in range(MAX_REPEATS):
+            velocity = self.model.trial(replace(nudge, chi=chi) if chi else None)
+            residual, estimate = _misfit(batch, velocity)
+            trial = Trial(
+                chi=chi,
+                t=t,
+                dt=flow.dt,
+                nu=flow.nu,
+                dim=self.part.dim,
+                repeats=repeats,
+                estimate=estimate,
+                previous_estimate=last["estimate"],
+                data_norm=data_norm,
+                gradient_squared=self.part.gradient_squared(velocity),
+                previous_gradient_squared=last["gradient_squared"],
+                residual=residual,
+                previous_residual=last["residual"] if last["residual"].size else 0 * residual,
+                inner=observer.inner,
+                memory=self._memory,
+            )
+            decision = self._judge(trial)
+            self._memory = decision.memory
+            if decision.accept:
+                last.update(chi=float(decision.chi), residual=residual, estimate=estimate)
+                last["gradient_squared"] = trial.gradient_squared
+                return {"chi": chi, "repeats": repeats, "residual": estimate}
+            chi = float(decision.chi)
+        raise SolveError(
+            f"the controller rejected the step {MAX_REPEATS} times; it needs a cap on χ"
+        )
+
+    def _judge(self, trial: Trial) -> Decision:
+        decision, name = self.case.controller.judge(trial), name_of(self.case.controller)
+        if not isinstance(decision, Decision):
+            raise InputError(f"{name}.judge must return Decision(accept, chi); got {decision!r}.")
+        checks.number(f"The χ that {name} chose at t = {trial.t:g}", decision.chi, least=0)
+        return decision
+
+
+def _misfit(batch: Batch, velocity: Array) -> tuple[Array, float]:
+    """y − I_H v and its norm. Missing readings count as if they missed like the others."""
+    residual = batch.data - batch.observer.measure(velocity)
+    missing = np.isnan(residual)
+    residual[missing] = 0
+    square = max(batch.observer.inner(residual, residual), 0)
+    return residual, math.sqrt(square / (1 - missing.mean()) if square else 0)

@@ -1,0 +1,58 @@
+"""What a run returns."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import pandas as pd
+
+from nudgelib.arrays import Array, State, unnest
+from nudgelib.assimilation.case import COLUMNS, Case
+from nudgelib.controllers.interface import name_of
+from nudgelib.flows.grid import Grid
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fields:
+    """`velocity[k]` and `pressure[k]` at `times[k]`, a row for each quadratic node of `grid`."""
+
+    grid: Grid
+    times: Array
+    velocity: Array
+    pressure: Array
+
+    def export(self, path: str | os.PathLike[str]) -> Path:
+        """Write a time series for ParaView, and return the path of the file to open."""
+        from nudgelib.pictures.paraview import export_fields
+
+        return export_fields(self, Path(path))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """`history` has a row for each step. `counts` has dofs, solves, iterations, factorisations."""
+
+    case: Case
+    history: pd.DataFrame
+    fields: Fields
+    counts: dict[str, int]
+
+    def __repr__(self) -> str:
+        return f"Run({self.case}, {len(self.history)} steps)"
+
+    @classmethod
+    def from_results(cls, case: Case, results: State) -> Self:
+        columns = unnest(results, "history")
+        history = pd.DataFrame(columns).reindex(columns=list(dict.fromkeys([*COLUMNS, *columns])))
+        history["controller"] = name_of(case.controller)
+        history["chi0"] = float(case.controller.chi0)
+        history = history.astype({"repeats": int}).assign(**case.labels)
+        fields = Fields(case.flow.element_grid(), **unnest(results, "fields"))
+        return cls(case, history, fields, unnest(results, "counts"))
+
+
+def histories(runs: Iterable[Run]) -> pd.DataFrame:
+    """One table with a row for each run and step."""
+    return pd.concat([run.history for run in runs], ignore_index=True)

@@ -1,0 +1,75 @@
+"""One assimilation or one truth, in this process or over the ranks of a communicator."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from nudgelib import checks
+from nudgelib.assimilation.case import Case
+from nudgelib.assimilation.driver import OnStep, drive
+from nudgelib.assimilation.progress import progress_bar
+from nudgelib.assimilation.recorders import Recorder
+from nudgelib.assimilation.run import Run
+from nudgelib.flows.flow import Flow
+from nudgelib.runtime import MPI, on_root
+from nudgelib.solver.linear import SolverOptions
+from nudgelib.solver.space import Space
+from nudgelib.storage.cache import cache_folder
+from nudgelib.storage.frames import Frames
+from nudgelib.storage.keys import NUDGING_CODE, SOLVER_CODE, key_of
+from nudgelib.truth.stored import StoredTruth
+
+
+def assimilate(
+    case: Case, *, comm: Any = None, cache: bool = True, on_step: OnStep | None = None
+) -> Run:
+    """Run one case. With `cache`, a finished run is reused and an interrupted one resumed.
+
+    `on_step(step, row)` takes the place of the progress bar; raising in it stops the run.
+    """
+    comm = MPI.COMM_SELF if comm is None else comm
+    results = run_case(case, comm, on_step, cache_folder() if cache else None)
+    return Run.from_results(case, results)
+
+
+def compute_truth(
+    flow: Flow,
+    *,
+    record: Mapping[str, Recorder] | None = None,
+    solver: SolverOptions | None = None,
+    comm: Any = None,
+    on_step: OnStep | None = None,
+) -> StoredTruth:
+    """Simulate `flow` and store every step in the cache, unless it is there and undamaged."""
+    case = Case(flow, record=record or {}, solver=solver or SolverOptions())
+    return store_truth(case, MPI.COMM_SELF if comm is None else comm, on_step, cache_folder())
+
+
+def run_case(case: Case, comm: Any, on_step: OnStep | None, folder: Path | None) -> dict[str, Any]:
+    key = folder and on_root(comm, lambda: key_of([case, comm.size], SOLVER_CODE + NUDGING_CODE))
+    with _reporting(case, comm, on_step, str(case)) as report:
+        return drive(case, comm, report, folder / "runs" / key if folder and key else None)
+
+
+def store_truth(case: Case, comm: Any, on_step: OnStep | None, folder: Path) -> StoredTruth:
+    flow = case.flow
+    key = on_root(comm, lambda: key_of([case, comm.size], SOLVER_CODE) or os.urandom(16).hex())
+    entry, shape = folder / "truths" / key, Space(flow.element_grid()).nodes.shape
+    frames = Frames(entry / "velocity.bin", shape)
+    checks.truth_size(frames.frame_bytes * (flow.steps + 1))
+    with _reporting(case, comm, on_step, "truth") as report:
+        history = Run.from_results(case, drive(case, comm, report, entry, frames)).history
+    extras = [*case.record, *(["k"] if flow.closure else [])]
+    history = history[["t", "norm_v", "gradient_squared", *extras]]
+    return StoredTruth(flow, key, frames.file, shape, history.rename(columns={"norm_v": "norm_u"}))
+
+
+@contextmanager
+def _reporting(case: Case, comm: Any, on_step: OnStep | None, title: str) -> Iterator[OnStep]:
+    if on_step is not None or comm.rank > 0:
+        yield on_step or (lambda step, row: None)
+        return
+    with progress_bar(title, case.flow.steps) as show:
+        yield lambda step, row: show(step)

@@ -1,0 +1,36 @@
+"""The paper's Algorithm 1: watch the part of the error that the data reveal."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from nudgelib import checks
+from nudgelib.controllers.interface import Decision, Trial, check_range
+
+ROUND_OFF = 1e-12
+
+
+@dataclass(frozen=True)
+class Algorithm1:
+    """With r = ‖I_H e(tₙ₊₁)‖ / ‖I_H e(tₙ)‖: r ≥ `factor` doubles χ and repeats the step,
+    r ≤ `tol` halves χ for the next step, and anything between changes nothing.
+    """
+
+    chi0: float = 1.0
+    factor: float = 1.3
+    tol: float = 0.2
+    chi_max: float = 1e6
+    name: ClassVar[str] = "algorithm1"
+
+    def __post_init__(self) -> None:
+        check_range(self.chi0, self.chi_max)
+        checks.number("factor", self.factor, least=1)
+        checks.number("tol", self.tol, least=0, below=1)
+
+    def judge(self, trial: Trial) -> Decision:
+        # After a start from rest there is no earlier error, and no χ could bring r down.
+        if trial.previous_estimate <= ROUND_OFF * trial.data_norm:
+            return Decision(True, trial.chi)
+        ratio = trial.estimate / trial.previous_estimate
+        if ratio >= self.factor and trial.chi < self.chi_max:
+            return Decision(False, min(2 * trial.chi, self.chi_max))
+        return Decision(True, trial.chi / 2 if ratio <= self.tol else trial.chi)

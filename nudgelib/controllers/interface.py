@@ -1,0 +1,66 @@
+"""What a controller sees of a step, and what it answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from nudgelib import checks
+from nudgelib.arrays import Array, State
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """A step to time `t`, solved with `chi`. It holds nothing but the model and the data."""
+
+    chi: float
+    t: float = 0.0
+    dt: float = 1.0
+    nu: float = 1.0
+    dim: int = 2
+    repeats: int = 0
+    """How often this step has been rejected."""
+    estimate: float = 0.0
+    """‖y − I_H v‖ with y the data. For perfect data it is the paper's ‖I_H e‖."""
+    previous_estimate: float = 0.0
+    """The same at the last accepted step that had data."""
+    data_norm: float = 1.0
+    """‖y‖."""
+    gradient_squared: float = 0.0
+    """‖∇v‖²."""
+    previous_gradient_squared: float = 0.0
+    residual: Array = field(default_factory=lambda: np.zeros(0))
+    """y − I_H v, a row for each reading; zero where a reading is missing."""
+    previous_residual: Array = field(default_factory=lambda: np.zeros(0))
+    inner: Callable[[Array, Array], float] = lambda a, b: float(np.vdot(a, b))
+    """The L² product of two residuals."""
+    memory: State = field(default_factory=dict)
+    """What the last decision asked to remember."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Accept the step and use `chi` for the next, or reject it and repeat it with `chi`."""
+
+    accept: bool
+    chi: float
+    memory: State = field(default_factory=dict)
+
+
+class Controller(Protocol):
+    """A first χ and a judge. An optional attribute `name` labels the controller's runs."""
+
+    @property
+    def chi0(self) -> float: ...
+
+    def judge(self, trial: Trial) -> Decision: ...
+
+
+def name_of(controller: Controller) -> str:
+    return str(getattr(controller, "name", type(controller).__name__))
+
+
+def check_range(chi0: float, chi_max: float) -> None:
+    checks.number("chi_max", chi_max, above=0)
+    checks.number("chi0", chi0, above=0, most=chi_max)

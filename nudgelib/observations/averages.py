@@ -1,0 +1,54 @@
+"""Operators whose readings are weighted sums of the velocity: means and point values."""
+
+import numpy as np
+from scipy import sparse
+
+from nudgelib.arrays import Array
+from nudgelib.solver.nudging import Coupling, Nudge
+from nudgelib.solver.partition import Partition, times
+
+
+class Averages:
+    """Reading i is (R v)ᵢ and stands for a volume Wᵢ, so that (I_H v, φ) = (R φ)ᵀ W (R v).
+
+    Every rank holds all readings. `rows` is this rank's share of R, and `gather` takes values
+    at `points` to this rank's share of the readings.
+    """
+
+    def __init__(
+        self,
+        part: Partition,
+        rows: sparse.csr_array,
+        weights: Array,
+        *,
+        gather: sparse.csr_array | None = None,
+        points: Array | None = None,
+        wide: bool = False,
+    ) -> None:
+        self._part, self._rows, self._gather = part, rows, gather
+        self._spread = sparse.csr_array(rows.T)
+        self._weights = np.repeat(weights[:, None], part.dim, axis=1)
+        self.points, self.wide = points, rows if wide else None
+        self.count, self.ids = len(weights), np.arange(len(weights))
+        self._seen: Array = np.zeros(0, dtype=bool)
+
+    def read(self, values: Array) -> Array:
+        return values if self._gather is None else self._part.total(times(self._gather, values))
+
+    def measure(self, velocity: Array) -> Array:
+        return self._part.total(times(self._rows, velocity))
+
+    def inner(self, a: Array, b: Array) -> float:
+        return float(np.vdot(a, self._weights * b))
+
+    def nudge(self, chi: float, data: Array) -> Nudge:
+        seen = ~np.isnan(data)
+        if not np.array_equal(seen, self._seen):
+            self._seen, weights = seen, self._weights * seen
+            if self.wide is None:
+                matrices = tuple(self._spread @ (self._rows * w[:, None]) for w in weights.T)
+                self._coupling = Coupling(matrices)
+            else:
+                self._coupling = Coupling(weights=weights)
+        load = times(self._spread, np.where(seen, self._weights * data, 0))
+        return Nudge(chi, self._coupling, load)

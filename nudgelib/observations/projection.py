@@ -1,0 +1,72 @@
+"""I_H as the L² projection onto the model's own velocity space."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nudgelib.arrays import Array
+from nudgelib.errors import InputError
+from nudgelib.runtime import PETSc
+from nudgelib.solver.layout import Layout
+from nudgelib.solver.linear import ordering
+from nudgelib.solver.nudging import Coupling, Nudge
+from nudgelib.solver.partition import Partition, times
+
+
+@dataclass(frozen=True)
+class Projection:
+    """All that the model's mesh can hold is observed, so H is the mesh width."""
+
+    def bind(self, part: Partition) -> "Projector":
+        return Projector(part)
+
+
+class Projector:
+    """Its readings are nodal values."""
+
+    def __init__(self, part: Partition) -> None:
+        self._part, self.count, self.ids = part, len(part.space.nodes), part.ids
+        self.points: Array | None = None
+        self.wide = None
+        self._coupling = Coupling((part.mass,) * part.dim, definite=True)
+
+    def read(self, values: Array) -> Array:
+        layout, solver, load, solution = self._mass_solver
+        field = times(self._part.quadrature.tested, values)
+        for component in field.T:
+            layout.add(component, load)
+            solver.apply(load, solution)
+            component[:] = layout.read(solution)
+        return field
+
+    def measure(self, velocity: Array) -> Array:
+        return velocity
+
+    def inner(self, a: Array, b: Array) -> float:
+        return self._part.inner(a, b)
+
+    def nudge(self, chi: float, data: Array) -> Nudge:
+        if self._part.total(int(np.isnan(data).any())):
+            raise InputError(
+                "A projection has no sensors that could drop out. "
+                "Observe with CellMeans, BoxMeans or PointSensors."
+            )
+        return Nudge(chi, self._coupling, times(self._part.mass, data))
+
+    @cached_property
+    def _mass_solver(self) -> tuple[Layout, Any, Any, Any]:
+        part, mass = self._part, self._part.mass.tocoo()
+        layout = Layout(part.comm, [(part.index_map, 1)])
+        matrix = layout.matrix(mass.row, mass.col, np.ones(mass.nnz, dtype=bool))
+        matrix.setValuesCOO(mass.data)
+        solver = PETSc.PC().create(part.comm)
+        solver.setOperators(matrix)
+        solver.setType("lu")
+        if part.comm.size == 1 and part.dim == 2:
+            solver.setFactorOrdering(ordering())
+            solver.setFactorPivot(zeropivot=1e-300)
+        else:
+            solver.setFactorSolverType("mumps")
+        return layout, solver, layout.vector(), layout.vector()

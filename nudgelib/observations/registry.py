@@ -1,0 +1,18 @@
+"""Observation operators by the names that notebook parameters use."""
+
+from nudgelib import checks
+from nudgelib.flows.grid import Grid
+from nudgelib.observations.interface import Observation
+from nudgelib.observations.means import BoxMeans, CellMeans
+from nudgelib.observations.projection import Projection
+from nudgelib.observations.sensors import PointSensors
+
+
+def make_observation(name: str, H: float, grid: Grid) -> Observation:
+    """ "projection", "cells", or, at a spacing `H`, "boxes" or "points"."""
+    checks.one_of("observation", name, ("projection", "cells", "boxes", "points"))
+    if name == "points":
+        return PointSensors.lattice(grid, H)
+    if name == "boxes":
+        return BoxMeans(H)
+    return CellMeans() if name == "cells" else Projection()

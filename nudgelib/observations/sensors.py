@@ -1,0 +1,59 @@
+"""I_H as the velocity at single points."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from nudgelib import checks
+from nudgelib.arrays import Array
+from nudgelib.errors import InputError
+from nudgelib.flows.grid import Grid
+from nudgelib.observations.averages import Averages
+from nudgelib.solver.partition import Partition
+from nudgelib.solver.space import Space
+
+
+@dataclass(frozen=True, eq=False)
+class PointSensors:
+    """A sensor at each row of `points`. Each stands for an equal share of the domain.
+
+    A sensor pushes the fluid at its own point only, so nudging can never add energy to the
+    error, whatever χ is.
+    """
+
+    points: Any
+
+    def __post_init__(self) -> None:
+        try:
+            points = np.array(self.points, dtype=float)
+        except (TypeError, ValueError):
+            points = np.zeros(0)
+        if points.ndim != 2 or not points.size or not np.isfinite(points).all():
+            raise InputError("points must be rows of finite coordinates, such as [(0.5, 0.2)].")
+        object.__setattr__(self, "points", points)
+
+    @classmethod
+    def lattice(cls, grid: Grid, H: float) -> Self:
+        """Sensors at those centres of boxes of side `H` that lie in the fluid."""
+        checks.number("H", H, above=0)
+        low, high = grid.points.min(axis=0), grid.points.max(axis=0)
+        checks.mesh_size(np.prod((high - low) / H), 2, f"H = {H:g}")
+        axes = [np.arange(a + H / 2, b, H) for a, b in zip(low, high, strict=True)]
+        points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, grid.dim)
+        points = points[~Space(grid).locate(points)[1]]
+        if not len(points):
+            raise InputError(f"H = {H:g} puts no sensor in the fluid. Choose a smaller H.")
+        return cls(points)
+
+    def bind(self, part: Partition) -> Averages:
+        return sensors_at(part, self.points, part.space.cells_of(self.points, "The sensor"))
+
+
+def sensors_at(part: Partition, points: Array, cells: Array) -> Averages:
+    """Sensors in the given cells. A sensor's row of R goes to the rank that has its cell."""
+    mine = np.isin(cells, part.cells)[:, None]
+    rows = sparse.csr_array(part.space.evaluation(points, cells) * mine)[:, part.ids]
+    rows.eliminate_zeros()
+    return Averages(part, rows, np.full(len(points), part.volume / len(points)), points=points)

@@ -1,0 +1,1 @@
+"""Files that survive interruptions: the cache, its keys, checkpoints and stored fields."""
