@@ -72,6 +72,16 @@ def step_count(span: float, dt: float, name: str = "t_end", step: str = "dt") ->
     return multiple(span, dt, name, step)
 
 
+def obstacle(inner_radius: float) -> None:
+    """Require that a circle about (½, 0) stays in the unit disk."""
+    number("inner_radius", inner_radius, above=0)
+    if inner_radius > 0.5:
+        raise InputError(
+            f"inner_radius must be > 0 and <= 0.5; {inner_radius:g} puts the obstacle outside "
+            "the disk."
+        )
+
+
 def mesh_size(dofs: float, dim: int, cause: str) -> None:
     """Refuse a mesh whose factorisation would not fit. docs/speed.md has the measurements."""
     gigabytes = 8e-6 * dofs if dim == 2 else 1e-6 * min(dofs, 1e100) ** (4 / 3)

@@ -22,3 +22,7 @@ class SweepError(RuntimeError):
     """Some jobs failed. `results` has the value or the exception of every job, in order."""
 
     results: tuple[object, ...] = ()
+
+
+class NotebookFailed(RuntimeError):
+    """A cell of a notebook raised; the message is the cell's own."""

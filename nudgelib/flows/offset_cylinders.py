@@ -4,7 +4,6 @@ import math
 
 from nudgelib import checks
 from nudgelib.arrays import Array
-from nudgelib.errors import InputError
 from nudgelib.flows.flow import Flow, HalfEquation
 from nudgelib.flows.grid import Grid
 from nudgelib.flows.meshing import generate, gmsh_model
@@ -26,11 +25,7 @@ def offset_cylinders(
     The paper's model has (75, 60) points and its truths (120, 96). `inner_radius = 0.5` is the
     crescent that the paper prints.
     """
-    checks.number("inner_radius", inner_radius, above=0)
-    if inner_radius > 1 - CENTRE:
-        raise InputError(
-            f"inner_radius must be > 0 and <= 0.5; {inner_radius:g} puts the obstacle outside the disk."
-        )
+    checks.obstacle(inner_radius)
     for count in points:
         checks.number("points", count, least=6, whole=True)
     checks.mesh_size(3.5 * points[0] * max(points), 2, f"points = {points}")

@@ -1,0 +1,28 @@
+"""Run the chosen parts of the benchmark, print them and keep them as tables."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from nudgelib import checks
+from nudgelib.bench.scaling import cost_of_adapting, growth_with_size, memory_over_time
+from nudgelib.bench.steps import compare_steps
+from nudgelib.report.output import write_table
+
+PARTS = {
+    "steps": compare_steps,
+    "adapting": cost_of_adapting,
+    "size": growth_with_size,
+    "memory": memory_over_time,
+}
+
+
+def report(parts: Sequence[str], quick: bool, folder: Path) -> None:
+    for part in parts:
+        checks.one_of("part of the benchmark", part, PARTS)
+    for part in parts or ["steps"]:
+        table = PARTS[part](quick)
+        print(
+            table.to_string(index=False, float_format=lambda x: f"{x:.{3 if x < 1e3 else 6}g}"),
+            flush=True,
+        )
+        write_table(folder / "bench" / f"{part}.csv", table)

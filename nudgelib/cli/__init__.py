@@ -1,0 +1,1 @@
+"""The `nudgelib` command, which `./run` calls."""

@@ -1,0 +1,125 @@
+"""What each command does. Heavy imports wait until a command needs them."""
+
+import io
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from nudgelib import checks
+from nudgelib.cli.places import checkout, shipped
+from nudgelib.errors import InputError
+from nudgelib.parameters.catalogue import NOTEBOOKS
+from nudgelib.parameters.reading import canonical, resolve
+from nudgelib.storage import cache as store
+
+PAPER = list(NOTEBOOKS)[:4]
+
+
+def paper(args: Namespace) -> int:
+    return _run(PAPER, {"quick": True} if args.quick else {}, args.out, args.no_cache)
+
+
+def notebook(args: Namespace) -> int:
+    typed = Path(args.name).name.removesuffix(".ipynb")
+    name = next((n for n in NOTEBOOKS if typed in (n, n[:2], n[1], n[3:])), typed)
+    checks.one_of("notebook", name, NOTEBOOKS)
+    given = ({"quick": True} if args.quick else {}) | canonical(name, args.parameters)
+    if "output_dir" in given and args.out is not None:
+        raise InputError("Give --out or -p output_dir, not both.")
+    return _run([name], given, given.pop("output_dir", args.out), args.no_cache)
+
+
+def check(args: Namespace) -> int:
+    from nudgelib.report.drift import drifts
+
+    if args.folder is None:
+        args.folder = _build() / "check"
+        _run(PAPER, {}, args.folder, args.no_cache)
+    with tempfile.TemporaryDirectory() as scratch:
+        reference = _data(args.reference) if args.reference else _committed(Path(scratch))
+        if reference.resolve() == _data(args.folder).resolve():
+            raise InputError("That would compare the reference with itself. Give a rerun's folder.")
+        compared, lines = drifts(_data(args.folder), reference)
+    print(*lines, f"Compared {', '.join(compared)}: {'DRIFT' if lines else 'no drift'}.", sep="\n")
+    return int(bool(lines))
+
+
+def lab(args: Namespace) -> int:
+    folder = shipped("notebooks")
+    if checkout() is None:
+        folder = Path("notebooks")
+        folder.mkdir(exist_ok=True)
+        for file in shipped("notebooks").glob("*.ipynb"):
+            if not (folder / file.name).exists():
+                shutil.copyfile(file, folder / file.name)
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
+    command = [sys.executable, "-m", "jupyterlab", f"--ServerApp.root_dir={folder.parent}"]
+    command += ["--FileContentsManager.preferred_dir=notebooks", "--ServerApp.allow_root=True"]
+    if not any(option.startswith(("--ip", "--ServerApp.ip")) for option in args.options):
+        command.append("--ip=127.0.0.1")
+    os.execv(sys.executable, command + args.options)
+
+
+def bench(args: Namespace) -> int:
+    from nudgelib.bench.report import report
+
+    report(args.parts, args.quick, Path(args.out or _build()))
+    return 0
+
+
+def cache(args: Namespace) -> int:
+    if args.clear and (busy := store.clear()):
+        print(f"{busy} entries are being computed, and stay.")
+    print(store.cache_folder())
+    for kind in store.KINDS:
+        print(f"  {len(store.entries(kind)):4} {kind:7}{store.size(kind) / 1e6:10.1f} MB")
+    return 0
+
+
+def _run(names: Sequence[str], given: Mapping[str, Any], out: Any, no_cache: bool) -> int:
+    usual = [resolve(name, given).usual for name in names]
+    root = checkout() if out is None and all(usual) else None
+    folder = Path(os.path.relpath(root or _build()) if out is None else out).expanduser()
+
+    from nudgelib.cli.batch import execute
+    from nudgelib.report.claims import ledger_page
+    from nudgelib.storage.files import write_text
+
+    store.cache_folder().mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=store.cache_folder(), prefix="scratch-") as scratch:
+        if no_cache:
+            os.environ["NUDGELIB_CACHE"] = scratch
+        for name in names:
+            execute(name, given, folder)
+    if root is not None:
+        write_text(root / "docs" / "claims.md", ledger_page(root / "data" / "claims.csv"))
+    print(f"Results are in {folder / 'data'}, {folder / 'figures'} and {folder / 'notebooks'}.")
+    return 0
+
+
+def _build() -> Path:
+    return (checkout() or Path()) / "build"
+
+
+def _data(folder: str | Path) -> Path:
+    return Path(folder, "data") if Path(folder, "data").is_dir() else Path(folder)
+
+
+def _committed(scratch: Path) -> Path:
+    """`data/` as git has it, since a full run overwrites the working copy."""
+    if (root := checkout()) is not None and (root / ".git").exists() and shutil.which("git"):
+        archive = subprocess.run(
+            ["git", "-C", root, "archive", "HEAD", "data"], capture_output=True
+        )
+        if archive.returncode == 0:
+            with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+                files.extractall(scratch, filter="data")
+            return scratch / "data"
+    return shipped("data")

@@ -1,0 +1,1 @@
+"""Notebook parameters: what there is, and how to read it as people type it."""

@@ -1,0 +1,114 @@
+"""Readers of single values. papermill and YAML hand many of them over as text."""
+
+import contextlib
+import os
+import re
+from collections.abc import Callable
+from typing import Any
+
+import yaml
+
+from nudgelib import checks
+from nudgelib.errors import InputError
+
+type Reader = Callable[[str, Any], Any]
+
+
+def to_number(value: Any) -> Any:
+    """The number in `1e4` or `1/32`; anything else comes back as it is, to be refused."""
+    if isinstance(value, str):
+        top, slash, bottom = value.replace("−", "-").partition("/")
+        with contextlib.suppress(ValueError, ZeroDivisionError):
+            return float(top) / float(bottom) if slash else float(top)
+    return value
+
+
+def number(*, whole: bool = False, **bounds: float) -> Reader:
+    def read(name: str, value: Any) -> float:
+        if len(items := _items(value)) == 1:
+            value = items[0]
+        value = to_number(value)
+        checks.number(name, value, whole=whole, **bounds)
+        return int(value) if whole else float(value)
+
+    return read
+
+
+def flag(name: str, value: Any) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise InputError(f"{name} must be true or false; got {value!r}.")
+    return word in ("true", "yes", "on", "1")
+
+
+def choice(*names: str, **aliases: str) -> Reader:
+    """One of `names`, in any letter case and with any dashes, underscores or spaces."""
+    known = {
+        _plain(key): name for key, name in (dict(zip(names, names, strict=True)) | aliases).items()
+    }
+
+    def read(name: str, value: Any) -> str:
+        value = known.get(_plain(str(value)), value)
+        checks.one_of(f"value of {name}:", value, names)
+        return value
+
+    return read
+
+
+def several(one: Reader, count: int | None = None) -> Reader:
+    """A list, from `[1, 0.5]`, `"[1, 0.5]"`, `1,0.5` or a single value."""
+
+    def read(name: str, value: Any) -> list[Any]:
+        values = [one(name, item) for item in _items(value)]
+        if not values or len(values) != (count or len(values)):
+            raise InputError(f"{name} needs {count or 'one or more'} values; got {value!r}.")
+        if count is None and len(set(values)) < len(values):
+            raise InputError(f"{name} repeats a value: {value!r}. Give each once.")
+        return values
+
+    return read
+
+
+def path(name: str, value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | os.PathLike) or value == "":
+        raise InputError(f"{name} must be a path; got {value!r}.")
+    return os.path.expanduser(str(value))
+
+
+def existing_file(name: str, value: Any) -> str:
+    if not os.path.isfile(file := path(name, value)):
+        raise InputError(f"{name} must be an existing file; there is none at {file!r}.")
+    return file
+
+
+def conditions(name: str, value: Any) -> dict[str, Any]:
+    """Boundary conditions by name: `{inlet: [1, 0], walls: no-slip, outlet: outflow}`."""
+    if isinstance(value, str):
+        with contextlib.suppress(yaml.YAMLError):
+            value = yaml.safe_load(value)
+    if not isinstance(value, dict):
+        raise InputError(
+            f"{name} must look like {{inlet: [1, 0], walls: no-slip, outlet: outflow}}; "
+            f"got {value!r}."
+        )
+    kind = choice("no-slip", "outflow")
+    return {
+        str(key): [number()(name, x) for x in item]
+        if isinstance(item, list | tuple)
+        else kind(name, item)
+        for key, item in value.items()
+    }
+
+
+def _items(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        text = re.sub(r"\s*/\s*", "/", value.strip().strip("[]()").strip())
+        parts = text.split(",") if "," in text else text.split()
+        return [part.strip().strip("'\"") for part in parts if part.strip()]
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _plain(word: str) -> str:
+    return re.sub(r"[\s_–-]", "", word.lower())
