@@ -37,6 +37,17 @@ _HOMES = {
     "assimilation.run": ("Run", "histories"),
     "assimilation.single": ("assimilate", "compute_truth"),
     "assimilation.sweep": ("compute_truths", "sweep"),
+    "studies.twins": ("twins",),
+    "studies.hindsight": ("best_constants", "late_means"),
+    "report.plots": ("plot_history",),
+    "report.style": ("use_style",),
+    "report.output": ("Output",),
+    "parameters.reading": ("read_parameters",),
+    "pictures.mesh": ("plot_mesh",),
+    "pictures.comparison": ("Comparison",),
+    "panels.explorer": ("explore",),
+    "panels.theory": ("explore_theory",),
+    "panels.time_slider": ("time_slider",),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
 

@@ -1,6 +1,7 @@
 """Starts MPI before DOLFINx is imported, and compiles forms so that a kill leaves no lock."""
 
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,17 @@ if not any(name in os.environ for name in ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_W
     os.environ.setdefault("UCX_TLS", "self,sm,tcp")
 
 try:
-    from mpi4py import MPI
+    from mpi4py import MPI  # noqa: I001 (first: it loads the MPI library that DOLFINx needs)
 
-    # isort: split
-    import dolfinx
+    import petsc4py
+
+    # PETSc starts on all ranks together, but the workers of an MPI pool import it one by one.
+    petsc4py.init(comm=MPI.COMM_SELF if "mpi4py.futures" in sys.modules else MPI.COMM_WORLD)
+
+    import dolfinx  # noqa: I001
     import dolfinx.fem.petsc
     import dolfinx.io.gmsh
+    import dolfinx.plot
     from petsc4py import PETSc
 except ImportError as error:
     raise ImportError(

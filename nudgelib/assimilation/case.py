@@ -11,8 +11,8 @@ from nudgelib.controllers.constant import NoNudging
 from nudgelib.controllers.interface import Controller, name_of
 from nudgelib.errors import InputError
 from nudgelib.flows.flow import Flow
-from nudgelib.measurements.feed import MeasuredFeed
 from nudgelib.measurements.dataset import Measurements
+from nudgelib.measurements.feed import MeasuredFeed
 from nudgelib.observations.effects import Effect
 from nudgelib.observations.interface import Feed, Observation
 from nudgelib.observations.projection import Projection

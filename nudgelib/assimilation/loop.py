@@ -96,7 +96,8 @@ class Loop:
 
     def _negotiate(self, batch: Batch, t: float) -> dict[str, float]:
         flow, last, observer = self.case.flow, self._last, batch.observer
-        known = np.nan_to_num(batch.data) if np.isnan(batch.data).any() else batch.data
+        missing = int(np.isnan(batch.data).sum())
+        known = np.nan_to_num(batch.data) if missing else batch.data
         data_norm, chi = math.sqrt(max(observer.inner(known, known), 0)), last["chi"]
         nudge = observer.nudge(chi, batch.data)
         for repeats in range(MAX_REPEATS):
@@ -116,6 +117,7 @@ class Loop:
                 previous_gradient_squared=last["gradient_squared"],
                 residual=residual,
                 previous_residual=last["residual"] if last["residual"].size else 0 * residual,
+                values=observer.count * self.part.dim - missing,
                 inner=observer.inner,
                 memory=self._memory,
             )

@@ -1,23 +1,20 @@
 """Independent runs or truths, spread over the cores or over any executor."""
 
-import os
 import tempfile
-import threading
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, wait
-from contextlib import contextmanager, suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
-import loky
 
 from nudgelib.assimilation.case import Case
 from nudgelib.assimilation.progress import progress_bar
 from nudgelib.assimilation.run import Run
 from nudgelib.assimilation.single import run_case, store_truth
+from nudgelib.assimilation.workers import Workers
 from nudgelib.errors import SweepError
 from nudgelib.flows.flow import Flow
 from nudgelib.runtime import MPI
@@ -53,7 +50,7 @@ def _spread(
     title = f"{len(cases)} {noun}{'s' * (len(cases) != 1)}"
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
-        _pool(executor, len(cases)) as pool,
+        Workers() if executor is None else nullcontext(executor) as pool,
         progress_bar(title, sum(sizes)) as show,
     ):
         # Jobs report through files, the one channel that every executor has. cloudpickle
@@ -97,34 +94,3 @@ def _work(parcel: bytes, note: Path) -> bytes:
 
 def _steps_done(note: Path) -> int:
     return note.stat().st_size if note.exists() else 0
-
-
-@contextmanager
-def _pool(executor: Executor | None, jobs: int) -> Iterator[Executor]:
-    if executor is not None:
-        yield executor
-        return
-    # loky starts fresh interpreters: a fork of a process that has started MPI is unsafe.
-    pool = loky.ProcessPoolExecutor(
-        max(min(jobs, loky.cpu_count()), 1),
-        initializer=_die_with,
-        initargs=(os.getpid(),),
-        env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
-    )
-    try:
-        yield pool
-    except BaseException:
-        pool.shutdown(kill_workers=True)
-        raise
-    pool.shutdown()
-
-
-def _die_with(parent: int) -> None:
-    """A worker that outlived a killed parent would hold a core and its cache entry."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import loky
+from nudgelib.assimilation.workers import lone_process
 
 
 def megabytes(kind: str = "VmHWM") -> float:
@@ -17,5 +17,5 @@ def megabytes(kind: str = "VmHWM") -> float:
 
 
 def in_fresh_process[T](job: Callable[..., T], *arguments: Any) -> T:
-    with loky.ProcessPoolExecutor(1, env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
+    with lone_process() as pool:
         return pool.submit(job, *arguments).result()

@@ -33,6 +33,8 @@ class Trial:
     residual: Array = field(default_factory=lambda: np.zeros(0))
     """y − I_H v, a row for each reading; zero where a reading is missing."""
     previous_residual: Array = field(default_factory=lambda: np.zeros(0))
+    values: int = 1
+    """How many numbers this step's data hold."""
     inner: Callable[[Array, Array], float] = lambda a, b: float(np.vdot(a, b))
     """The L² product of two residuals."""
     memory: State = field(default_factory=dict)

@@ -4,21 +4,45 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+from nudgelib import checks
 from nudgelib.controllers.interface import Decision, Trial, check_range
+
+SURE = 3.0
+FLOOR = 1e-4
+"""The least χ Δt, from which χ can still climb back in a few dozen steps."""
 
 
 @dataclass(frozen=True)
 class Whiteness:
+    """Steer χ until successive residuals are uncorrelated.
+
+    A model that lags the data misses the same way twice; one that chases noise overshoots. The
+    correlation c of N values scatters by 1/√N under pure noise, so each step multiplies χ by
+    exp(`gain` · c √N), with c √N held within ±3. Few sensors thus get the same jitter as many.
+
+    Without noise c is always positive. χ Δt therefore stays at or below `ceiling`: past that
+    the observed part of the error is gone within a few steps, and more χ harms the rest.
+    """
+
     chi0: float = 1.0
     chi_max: float = 1e6
+    gain: float = 0.1
+    ceiling: float = 0.5
     name: ClassVar[str] = "whiteness"
 
     def __post_init__(self) -> None:
         check_range(self.chi0, self.chi_max)
+        checks.number("gain", self.gain, above=0, most=1)
+        checks.number("ceiling", self.ceiling, least=FLOOR)
 
     def judge(self, trial: Trial) -> Decision:
-        size = trial.estimate * trial.previous_estimate
+        highest = min(self.chi_max, self.ceiling / trial.dt)
+        if trial.chi > highest:
+            return Decision(False, highest)
+        now, before = trial.residual, trial.previous_residual
+        size = math.sqrt(max(trial.inner(now, now) * trial.inner(before, before), 0))
         if size == 0:
             return Decision(True, trial.chi)
-        correlation = trial.inner(trial.residual, trial.previous_residual) / size
-        return Decision(True, min(trial.chi * math.exp(0.7 * correlation), self.chi_max))
+        evidence = trial.inner(now, before) / size * math.sqrt(trial.values)
+        chi = trial.chi * math.exp(self.gain * max(-SURE, min(evidence, SURE)))
+        return Decision(True, min(max(chi, FLOOR / trial.dt), highest))

@@ -5,7 +5,7 @@ from typing import Any
 from nudgelib import checks
 from nudgelib.flows.flow import Flow
 from nudgelib.flows.grid import Grid
-from nudgelib.flows.meshing import generate, gmsh_model
+from nudgelib.flows.meshing import generate, gmsh_model, rectangle
 
 
 def flat_plate(
@@ -17,7 +17,7 @@ def flat_plate(
     """
     checks.number("dofs", dofs, least=1000)
     checks.mesh_size(dofs, 2, f"dofs = {dofs:g}")
-    size, tries = (9500 / dofs) ** 0.5, {}
+    size, tries = (9500 / dofs) ** 0.5, dict[float, Grid]()
     while len(tries) < 6 and min(tries, default=1) > 0.01:
         grid = _grid(size)
         # Taylor–Hood unknowns, by Euler's formula for a domain with one hole.
@@ -45,9 +45,3 @@ def _grid(size: float) -> Grid:
         geo.synchronize()
         curves = {"walls": [bottom, top], "plate": plate, "inlet": [inlet], "outlet": [outlet]}
         return generate(gmsh, curves)
-
-
-def rectangle(geo: Any, x0: float, y0: float, x1: float, y1: float, size: float) -> list[int]:
-    """Add the bottom, right, top and left side of a rectangle."""
-    corners = [geo.addPoint(x, y, 0, size) for x, y in ((x0, y0), (x1, y0), (x1, y1), (x0, y1))]
-    return [geo.addLine(corners[k], corners[(k + 1) % 4]) for k in range(4)]

@@ -43,6 +43,12 @@ def gmsh_model() -> Iterator[Any]:
             gmsh.model.setCurrent(current)
 
 
+def rectangle(geo: Any, x0: float, y0: float, x1: float, y1: float, size: float) -> list[int]:
+    """Add the bottom, right, top and left side of a rectangle."""
+    corners = [geo.addPoint(x, y, 0, size) for x, y in ((x0, y0), (x1, y0), (x1, y1), (x0, y1))]
+    return [geo.addLine(corners[k], corners[(k + 1) % 4]) for k in range(4)]
+
+
 def generate(gmsh: Any, boundaries: dict[str, list[int]], order: int = 1) -> Grid:
     """Mesh the model's surfaces by the Delaunay algorithm and name the given curves."""
     for name, curves in boundaries.items():

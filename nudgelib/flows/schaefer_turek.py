@@ -1,4 +1,4 @@
-"""The cylinder-in-a-channel benchmarks 2D-1 and 2D-3 of Schäfer and Turek (1996)."""
+"""The cylinder-in-a-channel benchmarks of Schäfer and Turek (1996)."""
 
 from typing import Any
 
@@ -6,24 +6,26 @@ import numpy as np
 
 from nudgelib import checks
 from nudgelib.arrays import Array
-from nudgelib.flows.flat_plate import rectangle
 from nudgelib.flows.flow import Flow
-from nudgelib.flows.meshing import generate, gmsh_model
+from nudgelib.flows.meshing import generate, gmsh_model, rectangle
 
 HEIGHT, RADIUS, CENTRE = 0.41, 0.05, 0.2
+TIMES = {"2D-1": (0.25, 25.0), "2D-2": (1 / 400, 8.0), "2D-3": (1 / 400, 8.0)}
 
 
 def schaefer_turek(
     case: str = "2D-3", size: float = 0.025, *, dt: float | None = None, t_end: float | None = None
 ) -> Flow:
-    """The steady case "2D-1" or the pulse "2D-3", on curved cells of width `size` at the walls."""
-    checks.one_of("case", case, ("2D-1", "2D-3"))
+    """The steady flow "2D-1", the vortex street "2D-2" or the pulse "2D-3".
+
+    Cells are `size` wide at the walls, and a fifth of that, and curved, at the cylinder.
+    """
+    checks.one_of("case", case, TIMES)
     checks.number("size", size, above=0, most=0.2)
     checks.mesh_size(16 / size / size, 2, f"size = {size:g}")
-    steady = case == "2D-1"
 
     def inflow(x: Array, t: float) -> tuple[Array, float]:
-        peak = 0.3 if steady else 1.5 * np.sin(np.pi * t / 8)
+        peak = {"2D-1": 0.3, "2D-2": 1.5, "2D-3": 1.5 * np.sin(np.pi * t / 8)}[case]
         return 4 * peak * x[1] * (HEIGHT - x[1]) / HEIGHT**2, 0.0
 
     with gmsh_model() as gmsh:
@@ -45,7 +47,7 @@ def schaefer_turek(
         "inlet": inflow,
         "outlet": "outflow",
     }
-    usual_dt, usual_end = (0.25, 25.0) if steady else (1 / 400, 8.0)
+    usual_dt, usual_end = TIMES[case]
     return Flow(
         grid,
         1e-3,

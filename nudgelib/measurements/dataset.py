@@ -60,7 +60,8 @@ class Measurements:
 
     def __repr__(self) -> str:
         kept = len(np.unique(self.sensors[self.held_out]))
-        return f"Measurements({len(self.times)} rows, {self.sensors.max() + 1} sensors, {kept} held out)"
+        rows, sensors = len(self.times), self.sensors.max() + 1
+        return f"Measurements({rows} rows, {sensors} sensors, {kept} held out)"
 
     def check(self, model: Flow) -> None:
         """Raise unless every row lies in the mesh, and some lie in the run's time."""

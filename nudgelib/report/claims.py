@@ -43,7 +43,7 @@ def listed(values: Iterable[float], digits: int = 3) -> str:
 def ledger_page(ledger: Path) -> str:
     """The ledger as a page of the docs."""
     rows = pd.read_csv(ledger, dtype=str, keep_default_na=False)
-    counts = rows["verdict"].value_counts()
+    agree, differ = ((rows["verdict"] == verdict).sum() for verdict in ("agrees", "differs"))
     lines = [
         "# The paper's claims, checked",
         "",
@@ -51,7 +51,7 @@ def ledger_page(ledger: Path) -> str:
         "verdict from the tables in `data/`, by the criterion in the note. `./run paper` rewrites",
         "this page from [`data/claims.csv`](../data/claims.csv).",
         "",
-        f"Of {len(rows)} claims, {counts.get('agrees', 0)} agree and {counts.get('differs', 0)} differ.",
+        f"Of {len(rows)} claims, {agree} agree and {differ} differ.",
     ]
     for section, group in rows.groupby("section"):
         lines += ["", f"## Section {section}", "", "| Claim | Paper | Measured | Verdict | Note |"]

@@ -1,9 +1,11 @@
 """One look for all figures. Colours are Okabe and Ito's, which colour-blind readers tell apart."""
 
+import io
 import zlib
 from typing import Any
 
 import matplotlib as mpl
+from cycler import cycler
 
 CONTROLLERS: dict[str, dict[str, Any]] = {
     "algorithm1": {"label": "Algorithm 1", "color": "#0072B2", "linestyle": "-", "marker": "o"},
@@ -34,7 +36,7 @@ SETTINGS: dict[Any, Any] = {
     "axes.grid": True,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": mpl.cycler(color=["#0072B2", "#D55E00", "#009E73", "#CC79A7", *OTHERS]),
+    "axes.prop_cycle": cycler(color=["#0072B2", "#D55E00", "#009E73", "#CC79A7", *OTHERS]),
     "grid.color": "#e8e8e8",
     "legend.frameon": False,
     "legend.fontsize": 9,
@@ -59,3 +61,10 @@ def style_of(controller: str, marker: bool = False) -> dict[str, Any]:
         "marker": "v",
     }
     return CONTROLLERS.get(controller, other) | ({} if marker else {"marker": ""})
+
+
+def png(figure: Any) -> bytes:
+    """A figure at screen resolution."""
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png", dpi=100)
+    return stream.getvalue()

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from nudgelib.arrays import Array, evaluate
+from nudgelib.arrays import Array, Field, evaluate
 from nudgelib.errors import InputError
 from nudgelib.flows.flow import Flow
 from nudgelib.solver.partition import Partition
@@ -17,7 +17,7 @@ class Boundary:
     def __init__(self, flow: Flow, part: Partition, divergence: sparse.csr_array) -> None:
         self._part = part
         setter = np.full(len(part.space.nodes), -1)
-        fields = []
+        fields: list[Field] = []
         for name, condition in flow.boundaries.items():
             if not isinstance(condition, str) or condition == "no-slip":
                 setter[part.space.boundary_nodes(name)] = len(fields)

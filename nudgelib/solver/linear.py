@@ -145,13 +145,13 @@ class LaggedSolver:
         if not np.isfinite(size):
             raise SolveError("the equations hold values that are not finite")
         # A guess is improved even if it passes, or errors of one sign would pile up.
-        self._ksp.setTolerances(rtol=self.rtol, atol=min(atol, size / 2), max_it=most)
+        self._ksp.setTolerances(rtol=1e-12, atol=min(atol, size / 2), max_it=most)
         try:
             self._ksp.solve(self._r, self._correction)
         except PETSc.Error as error:
             raise SolveError(f"PETSc stopped:\n{error}") from None
         while self._unchecked:
-            if not self._database.used(name := self._unchecked.pop()):
+            if not PETSc.Options().used(self._database.prefix + (name := self._unchecked.pop())):
                 warnings.warn(f"PETSc did not use the option {name!r}.", stacklevel=1)
         count = self._ksp.its
         self.iterations += count

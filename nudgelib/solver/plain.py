@@ -35,7 +35,8 @@ class PlainNavierStokes:
         both = ufl.MixedFunctionSpace(velocities, pressures)
         (v, p), (phi, q) = ufl.TrialFunctions(both), ufl.TestFunctions(both)
         w, dx = 2 * self._now - self._before, ufl.dx
-        a = ufl.inner((1.5 / dt + self._chi + ufl.div(w) / 2) * v + ufl.grad(v) * w, phi) * dx
+        a = (1.5 / dt + self._chi) * ufl.inner(v, phi) * dx
+        a += ufl.inner(ufl.grad(v) * w + ufl.div(w) * v / 2, phi) * dx(degree=5)
         a += (nu * ufl.inner(ufl.grad(v), ufl.grad(phi)) - p * ufl.div(phi) - ufl.div(v) * q) * dx
         known = (2 * self._now - self._before / 2) / dt + self._chi * self._target
         load = ufl.inner(known, phi) * dx

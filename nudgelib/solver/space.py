@@ -39,12 +39,18 @@ class Space:
     def locate(self, points: Array) -> tuple[Array, Array]:
         """The cell that holds each point, or else the nearest, and which points lie outside."""
         geometry, dim = dolfinx.geometry, self.grid.dim
-        padded = _in_space(points)
+        padded = in_space(points)
         near = geometry.compute_collisions_points(self._tree, padded)
-        hits = geometry.compute_colliding_cells(self.mesh, near, padded)
-        outside = np.diff(hits.offsets) == 0
-        cells = np.empty(len(points), dtype=np.int32)
-        cells[~outside] = hits.array[hits.offsets[:-1][~outside]]
+        # Testing candidates in reference coordinates is faster than DOLFINx's collision test,
+        # and exact for curved cells.
+        owners = np.repeat(np.arange(len(points)), np.diff(near.offsets))
+        reference = self.pull_back(points[owners], self._grid_cell[near.array])
+        simplex = self.grid.cell_type in ("triangle", "tetrahedron")
+        top = reference.sum(axis=1) if simplex else reference.max(axis=1)
+        inside = (reference.min(axis=1) > -1e-10) & (top < 1 + 1e-10)
+        cells = np.full(len(points), -1, dtype=np.int32)
+        cells[owners[inside]] = near.array[inside]
+        outside = cells < 0
         if outside.any():
             every = np.arange(len(self.grid.cells), dtype=np.int32)
             middles = geometry.create_midpoint_tree(self.mesh, dim, every)
@@ -58,7 +64,7 @@ class Space:
         cells, outside = self.locate(points)
         corners = self.grid.points[self.grid.cells[cells[outside]]]
         gaps = [
-            np.linalg.norm(dolfinx.geometry.compute_distance_gjk(_in_space(p[None]), _in_space(c)))
+            np.linalg.norm(dolfinx.geometry.compute_distance_gjk(in_space(p[None]), in_space(c)))
             for p, c in zip(points[outside], corners, strict=True)
         ]
         outside[outside] = np.array(gaps) > 0.05 * np.ptp(corners, axis=1).max(axis=1)
@@ -79,26 +85,38 @@ class Space:
         do not cover each other, and zeros there would be wrong.
         """
         cells = self.locate(points)[0] if cells is None else cells
-        basis = self.element.tabulate(0, self._pull_back(points, cells))[0, :, :, 0]
+        basis = self.element.tabulate(0, self.pull_back(points, cells))[0, :, :, 0]
         return basis_matrix(basis, self.cell_nodes[cells], len(self.nodes))
+
+    def derivatives(self, points: Array, cells: Array) -> list[sparse.csr_array]:
+        """Like `evaluation`, for the derivative along each axis."""
+        reference = self.pull_back(points, cells)
+        shape = self._shape.tabulate(1, reference)[1:, :, :, 0]
+        jacobian = np.einsum("apn,pni->pia", shape, self.grid.points[self.grid.cells[cells]])
+        basis = self.element.tabulate(1, reference)[1:, :, :, 0]
+        slopes = np.einsum("apn,pai->ipn", basis, np.linalg.inv(jacobian))
+        return [basis_matrix(slope, self.cell_nodes[cells], len(self.nodes)) for slope in slopes]
 
     @cached_property
     def _tree(self) -> object:
         return dolfinx.geometry.bb_tree(self.mesh, self.grid.dim, padding=1e-10)
 
-    def _pull_back(self, points: Array, cells: Array) -> Array:
+    def pull_back(self, points: Array, cells: Array) -> Array:
         """Newton's method for all points at once; DOLFINx's takes one cell a call."""
         corners = self.grid.points[self.grid.cells[cells]]
         reference = np.tile(self._shape.points.mean(axis=0), (len(points), 1))
-        for _ in range(1 if self._shape.dim == self.grid.dim + 1 else 6):
+        affine = self._shape.dim == self.grid.dim + 1
+        for _ in range(1 if affine else 6):
             table = self._shape.tabulate(1, reference)[..., 0]
             miss = points - np.einsum("pn,pni->pi", table[0], corners)
             jacobian = np.einsum("apn,pni->pia", table[1:], corners)
             reference += np.linalg.solve(jacobian, miss[..., None])[..., 0]
+            # Far outside a curved cell its map can fold, so Newton's method is kept near.
+            reference = reference if affine else reference.clip(-0.5, 1.5)
         return reference
 
 
-def _in_space(points: Array) -> Array:
+def in_space(points: Array) -> Array:
     return np.ascontiguousarray(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), dtype=float)
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import dataclasses
+import functools
 import hashlib
 import platform
 from collections.abc import Iterator, Mapping
@@ -43,13 +44,20 @@ def key_of(subject: object, code: tuple[str, ...]) -> str | None:
     """None if `subject` holds a user's class or function, whose effect no hash can vouch for."""
     versions = [np.__version__, scipy.__version__, dolfinx.__version__, PETSc.Sys.getVersion()]
     digest = hashlib.sha256(repr([FORMAT, platform.machine(), versions]).encode())
-    for file in sorted(file for pattern in code for file in PACKAGE.glob(pattern)):
-        digest.update(ast.dump(ast.parse(file.read_bytes())).encode())
+    digest.update(_code_digest(PACKAGE, code))
     for piece in _pieces(subject):
         if piece is None:
             return None
         digest.update(len(piece).to_bytes(8) + piece)
     return digest.hexdigest()[:32]
+
+
+@functools.cache
+def _code_digest(package: Path, patterns: tuple[str, ...]) -> bytes:
+    """Of the syntax trees, so comments do not count. Read once, as the code itself is."""
+    files = sorted(file for pattern in patterns for file in package.glob(pattern))
+    trees = [ast.dump(ast.parse(file.read_bytes())) for file in files]
+    return hashlib.sha256(repr(trees).encode()).digest()
 
 
 def _pieces(item: Any) -> Iterator[bytes | None]:
@@ -85,7 +93,9 @@ def _field_values(flow: Flow) -> Iterator[bytes | None]:
     taken at every vertex at every step, and at every quadrature point at nine steps.
     """
     space, times = Space(flow.element_grid()), [flow.time(n) for n in range(flow.steps + 1)]
-    samples = [(c, space.nodes[space.boundary_nodes(n)], times) for n, c in flow.boundaries.items()]
+    samples: list[tuple[Any, Any, list[float]]] = [
+        (c, space.nodes[space.boundary_nodes(n)], times) for n, c in flow.boundaries.items()
+    ]
     samples.append((flow.initial, space.nodes, [flow.time(-1), flow.time(0)]))
     if callable(flow.force) or callable(flow.exact):
         inside = Partition(space, MPI.COMM_SELF).quadrature.points

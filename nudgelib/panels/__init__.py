@@ -1,0 +1,1 @@
+"""Sliders for JupyterLab. Under papermill and on GitHub each panel is a still picture."""

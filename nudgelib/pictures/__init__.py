@@ -1,0 +1,1 @@
+"""Pictures of meshes and flows, and fields for ParaView."""

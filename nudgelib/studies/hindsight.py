@@ -1,0 +1,57 @@
+"""Controllers beside the best constant χ, which only hindsight can find."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from nudgelib.assimilation.case import Case
+from nudgelib.assimilation.run import Run
+from nudgelib.assimilation.sweep import sweep
+from nudgelib.controllers.constant import Constant
+
+
+def late_means(runs: Iterable[Run]) -> pd.DataFrame:
+    """For each run, its labels, and over its second half the mean error and the median χ."""
+    rows = []
+    for run in runs:
+        late = run.history.iloc[len(run.history) // 2 :]
+        rows.append(
+            {
+                **run.case.labels,
+                **late.iloc[0][["controller", "chi0"]],
+                "relative_error": late["relative_error"].mean(),
+                "chi_median": late["chi"].median(),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def best_constants(cells: Sequence[Sequence[Case]], powers: Sequence[float]) -> pd.DataFrame:
+    """The best constant for each case. A cell's cases differ only in their seeds.
+
+    The first case of a cell tries χ = 10^power for all `powers`, and half a decade either side
+    of the winner. Then each case tries the best of those, and a quarter of a decade either side.
+    """
+    cases = [case for cell in cells for case in cell]
+    errors: dict[tuple[Case, float], dict] = {}
+
+    def search(wanted: Iterable[tuple[Case, float]]) -> None:
+        if new := [pair for pair in wanted if pair not in errors]:
+            runs = sweep(case.replace(controller=Constant(10.0**power)) for case, power in new)
+            errors.update(zip(new, late_means(runs).to_dict("records"), strict=True))
+
+    def best(case: Case) -> tuple[Case, float]:
+        return min(
+            (pair for pair in errors if pair[0] is case),
+            key=lambda pair: errors[pair]["relative_error"],
+        )
+
+    search((cell[0], power) for cell in cells for power in powers)
+    search((cell[0], best(cell[0])[1] + shift) for cell in cells for shift in (-0.5, 0.5))
+    search(
+        (case, best(cell[0])[1] + shift)
+        for cell in cells
+        for case in cell
+        for shift in (-0.25, 0, 0.25)
+    )
+    return pd.DataFrame(errors[best(case)] for case in cases).assign(controller="best_constant")

@@ -1,0 +1,47 @@
+"""Run under mpiexec by test_parallel.py: a truth and every operator, on all ranks."""
+
+import contextlib
+import sys
+
+from mpi4py import MPI
+
+import nudgelib as nl
+from nudgelib.assimilation import driver
+
+
+def histories(comm):
+    settings = {"dt": 0.05, "t_end": 0.6}
+    tight = nl.SolverOptions(1e-11)
+    fine = nl.offset_cylinders((26, 14), urans=True, **settings).replace(
+        closure=nl.HalfEquation(t_on=0.2)
+    )
+    truth = nl.compute_truth(fine, comm=comm, solver=tight)
+    flow = nl.offset_cylinders((18, 10), **settings)
+    record = {"drag": nl.Drag("inner"), "p": nl.Pressure((-0.5, 0.1))}
+    base = nl.Case(flow, truth, record=record, solver=tight)
+    cases = [
+        base.replace(controller=controller, observation=nl.make_observation(name, 0.3, flow.grid))
+        for name in ("projection", "cells", "boxes", "points")
+        for controller in (nl.Algorithm1(factor=1.4, chi_max=1e3), nl.Algorithm2())
+    ]
+    cases.append(base.replace(controller=nl.Whiteness(), effects=[nl.Noise(0.01)]))
+    cube = nl.ethier_steinman(2, t_end=0.15)
+    cases.append(
+        nl.Case(cube, nl.ExactTruth(cube), nl.Algorithm2(), nl.BoxMeans(0.7), solver=tight)
+    )
+
+    def interrupt(step, row):
+        if step == 5:
+            raise KeyboardInterrupt
+
+    driver.CHECKPOINT_SECONDS, usual = 0, driver.CHECKPOINT_SECONDS
+    with contextlib.suppress(KeyboardInterrupt):
+        nl.assimilate(cases[0], comm=comm, on_step=interrupt)
+    driver.CHECKPOINT_SECONDS = usual
+    return nl.histories([nl.assimilate(case, comm=comm) for case in cases])
+
+
+if __name__ == "__main__":
+    table = histories(MPI.COMM_WORLD)
+    if MPI.COMM_WORLD.rank == 0:
+        table.assign(ranks=MPI.COMM_WORLD.size).to_csv(sys.argv[1], index=False)
