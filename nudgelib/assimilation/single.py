@@ -60,10 +60,11 @@ def store_truth(case: Case, comm: Any, on_step: OnStep | None, folder: Path) -> 
     frames = Frames(entry / "velocity.bin", shape)
     checks.truth_size(frames.frame_bytes * (flow.steps + 1))
     with _reporting(case, comm, on_step, "truth") as report:
-        history = Run.from_results(case, drive(case, comm, report, entry, frames)).history
+        run = Run.from_results(case, drive(case, comm, report, entry, frames))
     extras = [*case.record, *(["k"] if flow.closure else [])]
-    history = history[["t", "norm_v", "gradient_squared", *extras]]
-    return StoredTruth(flow, key, frames.file, shape, history.rename(columns={"norm_v": "norm_u"}))
+    history = run.history[["t", "norm_v", "gradient_squared", *extras]]
+    history = history.rename(columns={"norm_v": "norm_u"})
+    return StoredTruth(flow, key, frames.file, shape, run.counts["dofs"], history)
 
 
 @contextmanager

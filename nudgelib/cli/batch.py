@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import sys
+import tempfile
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,6 +14,7 @@ import nbformat
 import papermill
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import NBClientEngine, papermill_engines
+from traitlets.config import Config
 
 from nudgelib.cli.places import shipped
 from nudgelib.errors import NotebookFailed
@@ -34,10 +36,11 @@ class _Engine(NBClientEngine):
                     _relay(output.text)
 
         keep.append(nb_man.nb)
-        client = Client(
-            nb_man, kernel_name=kernel_name, timeout=None, startup_timeout=120, log_output=True
-        )
-        return client.execute(extra_arguments=["--IPKernelApp.log_level=ERROR"])
+        with tempfile.TemporaryDirectory() as folder:
+            # Private sockets, where the default opens TCP ports.
+            config = Config({"KernelManager": {"transport": "ipc", "ip": f"{folder}/kernel"}})
+            options = {"timeout": None, "startup_timeout": 120, "log_output": True}
+            return Client(nb_man, kernel_name=kernel_name, config=config, **options).execute()
 
 
 def execute(name: str, parameters: Mapping[str, Any], folder: Path) -> None:

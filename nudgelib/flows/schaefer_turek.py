@@ -10,7 +10,7 @@ from nudgelib.flows.flow import Flow
 from nudgelib.flows.meshing import generate, gmsh_model, rectangle
 
 HEIGHT, RADIUS, CENTRE = 0.41, 0.05, 0.2
-TIMES = {"2D-1": (0.25, 25.0), "2D-2": (1 / 400, 8.0), "2D-3": (1 / 400, 8.0)}
+TIMES = {"2D-1": (0.1, 20.0), "2D-2": (1 / 400, 8.0), "2D-3": (1 / 400, 8.0)}
 
 
 def schaefer_turek(

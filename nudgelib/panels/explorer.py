@@ -94,7 +94,8 @@ class _Explorer:
 
     def _figure(self, name: str, history: pd.DataFrame) -> Figure:
         # A fixed layout and no minor ticks halve the time to draw.
-        figure, flow = Figure((9.6, 3.2), layout="none"), self._case.flow
+        figure, flow = Figure((9.6, 3.2)), self._case.flow
+        figure.set_layout_engine("none")
         axes = figure.subplots(
             1,
             3,

@@ -63,6 +63,7 @@ NOTEBOOKS = {
         "reynolds": Parameter(several(number(least=1, most=1e12)), [1e1, 1e2, 1e3, 1e4, 1e5, 1e6]),
         "mesh_n": Parameter(COUNT, 32, 16),
         "dt": Parameter(POSITIVE, 0.001, 0.004),
+        "t_end": Parameter(number(least=0.1, most=0.6), 0.4),
     },
     "02_accuracy": {
         **COMMON,
@@ -98,7 +99,7 @@ NOTEBOOKS = {
     "05_verification": {
         **COMMON,
         "size": Parameter(number(above=0, most=0.1), 0.025, 0.07),
-        "dt": Parameter(POSITIVE, 1 / 800, 1 / 50),
+        "dt": Parameter(POSITIVE, 1 / 400, 1 / 100),
         "meshes_3d": Parameter(several(COUNT), [3, 4, 6, 8], [2, 3]),
     },
     "06_open_problems": {
@@ -111,8 +112,8 @@ NOTEBOOKS = {
         "observations_file": Parameter(existing_file, None),
         "boundaries": Parameter(conditions, None),
         "nu": Parameter(POSITIVE, 0.005),
-        "dt": Parameter(POSITIVE, 0.02, 0.05),
-        "t_end": Parameter(POSITIVE, 10.0, 5.0),
+        "dt": Parameter(POSITIVE, 0.02, 0.04),
+        "t_end": Parameter(POSITIVE, 10.0, 4.0),
         "controller": Parameter(CONTROLLER, "whiteness"),
         "chi0": Parameter(POSITIVE, 1.0),
         "hold_out": Parameter(number(above=0, below=1), 0.2),

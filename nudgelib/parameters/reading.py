@@ -65,11 +65,11 @@ def resolve(notebook: str, given: Mapping[str, Any]) -> Parameters:
         else:
             coarse = values.get("quick") and parameter.quick is not None
             values[name] = parameter.quick if coarse else parameter.usual
-    _check_together(notebook, values)
+    _check_together(values)
     return Parameters(notebook=notebook, **values)
 
 
-def _check_together(notebook: str, p: dict[str, Any]) -> None:
+def _check_together(p: dict[str, Any]) -> None:
     if "chi0" in p:
         for chi0 in p["chi0"] if isinstance(p["chi0"], list) else [p["chi0"]]:
             if chi0 > (cap := p.get("chi_max", 1e6)):
@@ -77,7 +77,7 @@ def _check_together(notebook: str, p: dict[str, Any]) -> None:
     for dt in p.get("dts", []):
         checks.step_count(p["t_end"], dt, step="dts")
     if "dt" in p:
-        checks.step_count(p.get("t_end", 8.0 if notebook == "05_verification" else 1.0), p["dt"])
+        checks.step_count(p.get("t_end", 8.0), p["dt"])  # the benchmark 2D-3 ends at 8
     if p.get("long_t_end"):
         checks.step_count(p["long_t_end"], p["long_dt"], "long_t_end", "long_dt")
     if "inner_radius" in p:

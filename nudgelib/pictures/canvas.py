@@ -4,6 +4,7 @@ import functools
 import os
 import subprocess
 import sys
+from typing import Any, Self
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -35,47 +36,56 @@ def opengl_works() -> bool:
     return True
 
 
-def paint(
-    ax: Axes, points: Array, triangles: Array, values: Array, scale: ScalarMappable, view: View
-) -> None:
-    """Fill `ax` with `values`, linear on each triangle. The axes stay matplotlib's."""
-    if opengl_works():
-        ax.imshow(_render(points, triangles, values, scale, view), extent=view)
-    else:
-        mesh = Triangulation(points[:, 0], points[:, 1], triangles)
-        ax.tripcolor(
-            mesh, values, shading="gouraud", rasterized=True, cmap=scale.cmap, norm=scale.norm
+class Canvas:
+    """Paints values, linear on each triangle, into matplotlib axes. Use it in a `with` block.
+
+    An OpenGL context is slow to make and belongs to one thread, so it lasts for that block.
+    """
+
+    def __init__(self, points: Array, triangles: Array, scale: ScalarMappable, view: View) -> None:
+        self._points, self._triangles, self._scale, self._view = points, triangles, scale, view
+        self._plotter: Any = None
+
+    def __enter__(self) -> Self:
+        if opengl_works():
+            self._open()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._plotter is not None:
+            self._plotter.close()
+
+    def paint(self, ax: Axes, values: Array) -> None:
+        if self._plotter is None:
+            mesh = Triangulation(self._points[:, 0], self._points[:, 1], self._triangles)
+            colours: dict[str, Any] = {"cmap": self._scale.cmap, "norm": self._scale.norm}
+            ax.tripcolor(mesh, values, shading="gouraud", rasterized=True, **colours)
+        else:
+            self._mesh["values"][:] = values
+            self._plotter.render()
+            ax.imshow(self._plotter.screenshot(), extent=self._view)
+        ax.set(xlim=self._view[:2], ylim=self._view[2:], aspect="equal")
+        ax.grid(False)
+
+    def _open(self) -> None:
+        import pyvista
+
+        left, right, bottom, top = self._view
+        size, centre = (
+            np.array([right - left, top - bottom]),
+            ((left + right) / 2, (bottom + top) / 2),
         )
-    ax.set(xlim=view[:2], ylim=view[2:], aspect="equal")
-    ax.grid(False)
-
-
-def _render(
-    points: Array, triangles: Array, values: Array, scale: ScalarMappable, view: View
-) -> Array:
-    import pyvista
-
-    left, right, bottom, top = view
-    size = np.array([right - left, top - bottom])
-    plotter = pyvista.Plotter(
-        off_screen=True,
-        notebook=False,
-        window_size=np.rint(PIXELS * size / size.max()).astype(int).tolist(),
-    )
-    try:
-        mesh = pyvista.PolyData.from_regular_faces(np.pad(points, ((0, 0), (0, 1))), triangles)
-        plotter.add_mesh(
-            mesh,
-            scalars=values,
-            cmap=scale.cmap,
-            clim=scale.get_clim(),
-            lighting=False,
-            show_scalar_bar=False,
+        pixels = np.rint(PIXELS * size / size.max()).astype(int).tolist()
+        self._plotter = plotter = pyvista.Plotter(
+            off_screen=True, notebook=False, window_size=pixels
         )
-        centre = ((left + right) / 2, (bottom + top) / 2)
+        self._mesh = pyvista.PolyData.from_regular_faces(
+            np.pad(self._points, ((0, 0), (0, 1))), self._triangles
+        )
+        self._mesh["values"] = np.zeros(len(self._points))
+        colours = {"cmap": self._scale.cmap, "clim": self._scale.get_clim()}
+        plotter.add_mesh(self._mesh, lighting=False, show_scalar_bar=False, **colours)
+        plotter.disable_anti_aliasing()
         plotter.camera_position = [(*centre, size.max()), (*centre, 0), (0, 1, 0)]
         plotter.camera.parallel_projection, plotter.camera.parallel_scale = True, size[1] / 2
         plotter.reset_camera_clipping_range()
-        return np.array(plotter.screenshot())
-    finally:
-        plotter.close()

@@ -16,7 +16,7 @@ from nudgelib import checks
 from nudgelib.arrays import Array
 from nudgelib.assimilation.run import Run
 from nudgelib.errors import InputError
-from nudgelib.pictures.canvas import View, paint
+from nudgelib.pictures.canvas import Canvas, View
 from nudgelib.pictures.mesh import extent, outline
 from nudgelib.report.style import png
 from nudgelib.solver.space import Space
@@ -79,7 +79,22 @@ class Comparison:
 
     def figure(self, t: float | None = None) -> Figure:
         """The picture at the kept time nearest to `t`; by default the last."""
-        index = -1 if t is None else int(np.abs(self.times - t).argmin())
+        with Canvas(self._points, self._triangles, self._scale, self._view) as canvas:
+            return self._figure(canvas, -1 if t is None else int(np.abs(self.times - t).argmin()))
+
+    def animate(self, path: str | os.PathLike[str], milliseconds: int = 200) -> None:
+        """Write all kept times as a GIF."""
+        with Canvas(self._points, self._triangles, self._scale, self._view) as canvas:
+            stills = [png(self._figure(canvas, index)) for index in range(len(self.times))]
+        frames = [Image.open(io.BytesIO(still)).convert("RGB") for still in stills]
+        palette = frames[len(frames) // 4].quantize(96)
+        first, *rest = (f.quantize(palette=palette, dither=Image.Dither.NONE) for f in frames)
+        with replacing(Path(path)) as partial:
+            first.save(
+                partial, "GIF", save_all=True, append_images=rest, duration=milliseconds, loop=0
+            )
+
+    def _figure(self, canvas: Canvas, index: int) -> Figure:
         layers, (left, right, bottom, top) = self.layers(index), self._view
         shape, count = (top - bottom) / (right - left), len(layers)
         stacked = shape < 0.45
@@ -92,22 +107,12 @@ class Comparison:
         grid = (count, 1) if stacked else (1, count)
         axes = figure.subplots(*grid, sharex=True, sharey=True, squeeze=False).ravel()
         for ax, (title, values) in zip(axes, layers.items(), strict=True):
-            paint(ax, self._points, self._triangles, values, self._scale, self._view)
+            canvas.paint(ax, values)
             outline(ax, self._run.fields.grid)
             ax.set(title=f"{title} at $t$ = {self.times[index]:.2f}", xlabel="$x$", ylabel="$y$")
             ax.label_outer()
         figure.colorbar(self._scale, ax=list(axes), label=self._quantity, extend="both", shrink=0.8)
         return figure
-
-    def animate(self, path: str | os.PathLike[str], milliseconds: int = 120) -> None:
-        """Write all kept times as a GIF."""
-        frames = [Image.open(io.BytesIO(png(self.figure(t)))).convert("RGB") for t in self.times]
-        palette = frames[len(frames) // 4].quantize(96)
-        first, *rest = (f.quantize(palette=palette, dither=Image.Dither.NONE) for f in frames)
-        with replacing(Path(path)) as partial:
-            first.save(
-                partial, "GIF", save_all=True, append_images=rest, duration=milliseconds, loop=0
-            )
 
     def _sampling(self, space: Space, cells: Array) -> list:
         if self._quantity == "speed":

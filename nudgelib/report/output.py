@@ -43,6 +43,7 @@ class Output:
         self._parameters, self._root = parameters, Path(parameters.output_dir)
         self.data = self._root / "data" / FOLDERS[parameters.notebook]
         self.figures = self._root / "figures"
+        self.fields = self._root / "fields"
         self._tables: list[str] = []
         try:
             for folder in (self.data, self.figures):

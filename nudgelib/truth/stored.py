@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ class StoredTruth:
     key: str
     file: Path = field(repr=False)
     shape: tuple[int, ...]
+    dofs: int
     history: pd.DataFrame = field(repr=False)
 
     def velocity(self, t: float) -> Array:
@@ -32,6 +34,15 @@ class StoredTruth:
             raise InputError(f"The truth has no field at t = {t:g}; {self._span}.")
         step = checks.multiple(t - self.flow.t_start, self.flow.dt, "t", "the truth's dt")
         return Frames(self.file, self.shape).read(step)
+
+    def at(self, times: Any, points: Any) -> Array:
+        """The velocity at each of `points`, at one time or at a time for each point."""
+        points = np.asarray(points, dtype=float)
+        times = np.broadcast_to(np.asarray(times, dtype=float), len(points))
+        matrix, values = Space(self.flow.element_grid()).evaluation(points), np.empty(points.shape)
+        for t in np.unique(times):
+            values[times == t] = matrix[times == t] @ self.velocity(t)
+        return values
 
     def sampler(self, points: Array) -> Callable[[float], Array]:
         matrix = Space(self.flow.element_grid()).evaluation(points)

@@ -1,0 +1,5 @@
+def claims():
+    return []
+
+
+ORDER_ONE = 0.5
