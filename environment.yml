@@ -28,11 +28,11 @@ dependencies:
   - threadpoolctl
   - tqdm
   # for ./run test
+  - hatchling
   - hypothesis
   - mypy
   - pytest
   - pytest-xdist
   - ruff
-  - uv
   - pip:
       - playwright

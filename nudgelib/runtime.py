@@ -22,7 +22,7 @@ try:
     # PETSc starts on all ranks together, but the workers of an MPI pool import it one by one.
     petsc4py.init(comm=MPI.COMM_SELF if "mpi4py.futures" in sys.modules else MPI.COMM_WORLD)
 
-    import dolfinx  # noqa: I001
+    import dolfinx
     import dolfinx.fem.petsc
     import dolfinx.io.gmsh
     import dolfinx.plot

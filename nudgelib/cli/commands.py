@@ -88,7 +88,7 @@ def _run(names: Sequence[str], given: Mapping[str, Any], out: Any, no_cache: boo
     root = checkout() if out is None and all(usual) else None
     folder = Path(os.path.relpath(root or _build()) if out is None else out).expanduser()
 
-    from nudgelib.cli.batch import execute
+    from nudgelib.cli.batch import execute_all
     from nudgelib.report.claims import ledger_page
     from nudgelib.storage.files import write_text
 
@@ -96,8 +96,7 @@ def _run(names: Sequence[str], given: Mapping[str, Any], out: Any, no_cache: boo
     with tempfile.TemporaryDirectory(dir=store.cache_folder(), prefix="scratch-") as scratch:
         if no_cache:
             os.environ["NUDGELIB_CACHE"] = scratch
-        for name in names:
-            execute(name, given, folder)
+        execute_all(names, given, folder)
     if root is not None:
         write_text(root / "docs" / "claims.md", ledger_page(root / "data" / "claims.csv"))
     print(f"Results are in {folder / 'data'}, {folder / 'figures'} and {folder / 'notebooks'}.")

@@ -66,7 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return getattr(commands, args.command)(args)
     except KeyboardInterrupt:
         print("\nInterrupted. The same command goes on from the last checkpoint.", file=sys.stderr)
-        return 130
+        sys.stdout.flush()
+        os._exit(130)  # at once: a tidy exit would wait for the kernels, which follow anyway
     except (InputError, NotebookFailed, SolveError, SweepError, OSError, ImportError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -68,7 +68,7 @@ class _Explorer:
     def draw(self, values: dict[str, Any], show: Show) -> None:
         name, flow = values["controller"], self._case.flow
         self.footer.value = (
-            f"{RULES[name]}<br>This is a coarse run: {len(flow.grid.cells)} cells, Δt = {flow.dt:g}. "
+            f"{RULES[name]}<br>This run is coarse: {len(flow.grid.cells)} cells, Δt = {flow.dt:g}. "
             f"At full size: <code>{html.escape(full_size_command(self._notebook, values))}</code>"
         )
         rows: list[dict[str, float]] = []

@@ -9,12 +9,13 @@ from nudgelib import theory
 from nudgelib.report.claims import Claim, Finding, Tables, listed
 
 EXPONENTS = {(2, "chi"): 3 / 2, (2, "H"): -5 / 4, (3, "chi"): 5, (3, "H"): -3}
+TRENDS = {"chi": "χ must grow", "H": "H must shrink"}
 
 
 def claims() -> list[Claim]:
     laws = [
         Claim(
-            f"In {dim}D turbulence {'χ must grow' if name == 'chi' else 'H must shrink'} as a power of Re",
+            f"In {dim}D turbulence {TRENDS[name]} as a power of Re",
             f"exponent {power:g}",
             "the fitted exponent is within 0.01",
             partial(_exponent, dim, name),
@@ -41,7 +42,8 @@ def claims() -> list[Claim]:
             "1/(2ν) announced, 2/ν proved",
             "both ask for the same χ in our small solve",
             _two_constants,
-            "Algorithm 2 uses the announced constant, which follows if all of the viscous term is spent on convection.",
+            "Algorithm 2 uses the announced one, which follows if all of the viscous term is "
+            "spent on convection.",
         ),
         Claim(
             "For a smooth error, H need only be small beside λ_T, whatever Re is",
@@ -70,7 +72,7 @@ def _factor_2d(tables: Tables) -> Finding:
 
 
 def _factor_3d(tables: Tables) -> Finding:
-    factor = tables("demands").query("dim == 3").eval("chi / reynolds**5").mean()
+    factor = tables("demands").astype(float).query("dim == 3").eval("chi / reynolds**5").mean()
     return f"factor {factor:.3f}", np.isclose(factor, 0.1, rtol=0.05)
 
 
@@ -88,15 +90,16 @@ def _two_constants(tables: Tables) -> Finding:
 def _smooth(tables: Tables) -> Finding:
     limits = tables("smooth").query("chi < inf").groupby("reynolds")["H"].max()
     return (
-        f"H/λ_T up to {listed(limits.unique())} for Re = 1e{np.log10(limits.index.min()):.0f} to 1e{np.log10(limits.index.max()):.0f}",
+        f"H/λ_T up to {listed(limits.unique())} at {len(limits)} values of Re",
         limits.nunique() == 1,
     )
 
 
 def _decay(tables: Tables) -> Finding:
     met, rows = tables("conditions").iloc[0], tables("decay")
-    worst = (rows["error"] / rows["bound"]).groupby(rows["controller"]).max()
+    ratios = (rows["error"] / rows["bound"]).groupby(rows["controller"])
+    worst, last = ratios.max(), ratios.last()
     return (
-        f"error / bound at most {worst['constant']:.3g}; without nudging {worst['none']:.3g}",
+        f"error / bound ends at {last['constant']:.2g}; without nudging at {last['none']:.0f}",
         met["chi0"] > 0 and met["H"] <= met["H_allowed"] and worst["constant"] <= 1 < worst["none"],
     )

@@ -61,7 +61,7 @@ def density_maps(table: pd.DataFrame, viscosities: Mapping[str, float]) -> Any:
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4
     )
     for handle in legend.legend_handles[:3]:
-        handle.set(array=None, facecolor="white")
+        plt.setp(handle or [], array=None, facecolor="white")
     return figure
 
 

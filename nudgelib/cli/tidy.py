@@ -1,0 +1,30 @@
+"""Making an executed notebook fit to read and to commit."""
+
+import re
+from typing import Any
+
+WIDGET = "application/vnd.jupyter.widget-view+json"
+
+
+def tidy(notebook: Any, is_source: bool) -> Any:
+    """Drop timings and dead widgets, and keep the last state of each progress bar."""
+    notebook.metadata = {key: notebook.metadata[key] for key in ("kernelspec", "language_info")}
+    if is_source:
+        notebook.cells = [c for c in notebook.cells if "injected-parameters" not in c.metadata.tags]
+    for cell in notebook.cells:
+        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
+        outputs: list[Any] = []
+        for output in cell.get("outputs", []):
+            output.get("data", {}).pop(WIDGET, None)
+            if (
+                output.output_type == "stream"
+                and outputs
+                and outputs[-1].get("name") == output.name
+            ):
+                output.text = outputs.pop().text + output.text
+            if output.output_type == "stream":
+                output.text = re.sub(r"[^\n]*\r(?!\n)", "", output.text)
+            outputs.append(output)
+        if outputs:
+            cell.outputs = outputs
+    return notebook

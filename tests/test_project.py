@@ -1,0 +1,70 @@
+"""The packaging, and the examples in the docs."""
+
+import os
+import re
+import tomllib
+import zipfile
+from pathlib import Path
+
+import nbformat
+import pytest
+import yaml
+from test_flows import write_duct
+
+import nudgelib as nl
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_conda_and_the_pins_cover_the_dependencies():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = {*project["dependencies"], *project["optional-dependencies"]["test"]}
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    named = {re.split("[=>]", name)[0].removeprefix("python-") for name in conda + pip["pip"]}
+    assert named - wanted == {"python", "fenics-dolfinx", "petsc", "mpich", "c-compiler", "pip"}
+    assert wanted <= named
+    pins = (ROOT / "constraints.txt").read_text().splitlines()[1:]
+    assert all(re.fullmatch(r"[\w.-]+==[\w.]+", pin) for pin in pins)
+    assert wanted <= {pin.split("==")[0] for pin in pins}
+
+
+def test_the_wheel_runs_a_notebook_outside_the_checkout(python, tmp_path):
+    python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    assert len(list(tmp_path.glob("site/nudgelib/shipped/notebooks/*.ipynb"))) == 7
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    python("-m", "nudgelib", "notebook", "01", "--quick", cwd=tmp_path, env=environment)
+    assert (tmp_path / "build/data/a_priori/decay.csv").exists()
+
+
+@pytest.mark.parametrize("file", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda file: file.stem)
+def test_the_committed_notebooks_have_run_and_are_clean(file):
+    cells = [cell for cell in nbformat.read(file, 4).cells if cell.cell_type == "code"]
+    assert all(cell.execution_count for cell in cells)
+    assert any("image/png" in output.get("data", {}) for cell in cells for output in cell.outputs)
+    assert not re.search("widget-view|injected-parameters|site-packages", file.read_text())
+
+
+def test_the_examples_of_the_api_reference_run(tmp_path, monkeypatch):
+    import matplotlib
+
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    write_duct(tmp_path / "duct.msh")
+    page, namespace = (ROOT / "docs/api.md").read_text(), {}
+    for example in re.findall(r"```python\n(.*?)```", page, re.S):
+        exec(example, namespace)
+    assert namespace["scores"]["skill"][0] > 0.5
+    assert (tmp_path / "duct.pvd").exists()
+    assert [
+        name for name in nl.__all__ if not (getattr(nl, name) and re.search(rf"\b{name}\b", page))
+    ] == []
+
+
+def test_the_benchmark_runs_and_its_solvers_agree(python, tmp_path):
+    import pandas as pd
+
+    python("-m", "nudgelib", "bench", "--quick", "--out", tmp_path)
+    table = pd.read_csv(tmp_path / "bench" / "steps.csv")
+    assert len(table) == 5 and (table["difference"] < 1e-6).all()

@@ -1,0 +1,92 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import nudgelib as nl
+from nudgelib import theory
+from nudgelib.paper import a_priori, accuracy, flat_plate, offset_cylinders, saturation
+from nudgelib.report.claims import judge, ledger_page
+from nudgelib.report.drift import drifts
+from nudgelib.report.output import write_table
+
+ROOT = Path(__file__).parents[1]
+SECTIONS = {
+    "2.1": (a_priori, "a_priori"),
+    "4.1": (accuracy, "accuracy"),
+    "4.2": (offset_cylinders, "offset_cylinders"),
+    "4.2, other readings": (saturation, "open_problems"),
+    "4.3": (flat_plate, "flat_plate"),
+}
+
+
+def test_the_ledger_follows_from_the_committed_tables_and_the_docs_show_it():
+    ledger = pd.read_csv(ROOT / "data/claims.csv", dtype=str, keep_default_na=False)
+    rows = [
+        judge(s, module.claims(), ROOT / "data" / folder)
+        for s, (module, folder) in SECTIONS.items()
+    ]
+    assert pd.concat(rows).to_numpy().tolist() == ledger.to_numpy().tolist()
+    assert (ROOT / "docs/claims.md").read_text() == ledger_page(ROOT / "data/claims.csv")
+
+
+def changed(tmp_path, table, change):
+    folder = shutil.copytree(ROOT / "data" / Path(table).parent, tmp_path / Path(table).parent)
+    change(pd.read_csv(tmp_path / table)).to_csv(tmp_path / table, index=False)
+    return folder
+
+
+def test_a_verdict_turns_with_the_result(tmp_path):
+    worse = changed(tmp_path, "accuracy/table1.csv", lambda t: t.assign(error=1.2 * t["error"]))
+    before, after = (judge("4.1", accuracy.claims(), f) for f in (ROOT / "data/accuracy", worse))
+    turned = after[(before["verdict"] == "agrees") & (after["verdict"] == "differs")]
+    assert "Algorithm 2's six errors in Table 1" in turned["claim"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("late_factor", "early_factor", "message"),
+    [(1.03, 1, None), (1.2, 1, "the median of norm_u"), (1, 1.01, "norm_u differs")],
+)
+def test_check_is_pointwise_while_laminar_and_statistical_after(
+    tmp_path, late_factor, early_factor, message
+):
+    def scale(table):
+        return table.assign(
+            norm_u=table["norm_u"] * np.where(table["t"] > 2, late_factor, early_factor)
+        )
+
+    changed(tmp_path, "offset_cylinders/dns.csv", scale)
+    compared, lines = drifts(tmp_path, ROOT / "data")
+    assert compared == ["offset_cylinders"]
+    assert message in lines[0] if message else not lines
+
+
+def test_check_notices_missing_and_damaged_results(tmp_path):
+    with pytest.raises(nl.InputError, match="no results to compare"):
+        drifts(tmp_path, ROOT / "data")
+    folder = changed(tmp_path, "accuracy/table1.csv", lambda t: t.assign(error=np.nan))
+    (folder / "long_run.csv").unlink()
+    assert [line[:36] for line in drifts(tmp_path, ROOT / "data")[1]] == [
+        "accuracy/long_run.csv: the rerun did",
+        "accuracy/table1.csv: error differs i",
+    ]
+    (folder / "record.json").write_text('{"format_version": 99}')
+    with pytest.raises(nl.InputError, match="needs a newer nudgelib"):
+        drifts(tmp_path, ROOT / "data")
+
+
+def test_a_users_text_is_no_formula_in_a_spreadsheet(tmp_path):
+    write_table(tmp_path / "t.csv", pd.DataFrame({"controller": ["=1+1", "mine"], "@x": [-1.5, 2]}))
+    assert (tmp_path / "t.csv").read_text() == "controller,'@x\n'=1+1,-1.5\nmine,2\n"
+
+
+@pytest.mark.parametrize(("dim", "powers"), [(2, (1.5, -1.25, 2.5)), (3, (5, -3, 9))])
+def test_the_scaling_laws_follow_from_the_conditions(dim, powers):
+    ratios = np.divide(theory.turbulent_demand(1e4, dim), theory.turbulent_demand(1e3, dim))
+    np.testing.assert_allclose(np.log10(ratios), powers)
+
+
+def test_the_required_chi_is_a_running_mean():
+    np.testing.assert_allclose(theory.required_chi([2, 6, 1], nu=0.5, dim=2, chi0=1), [3, 5, 4])
