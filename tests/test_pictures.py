@@ -48,7 +48,8 @@ def test_pyvista_and_the_fallback_draw_the_same_picture(run, monkeypatch, tmp_pa
 
 def test_without_opengl_the_process_lives_and_says_what_to_install(python):
     script = (
-        "import nudgelib as nl; run = nl.assimilate(nl.Case(nl.manufactured(2, dt=1), save_every=1)); "
+        "import nudgelib as nl; "
+        "run = nl.assimilate(nl.Case(nl.manufactured(2, dt=1), save_every=1)); "
         "print('axes', len(nl.Comparison(run).figure().axes))"
     )
     no_gl = {

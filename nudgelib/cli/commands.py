@@ -97,7 +97,7 @@ def _run(names: Sequence[str], given: Mapping[str, Any], out: Any, no_cache: boo
         if no_cache:
             os.environ["NUDGELIB_CACHE"] = scratch
         execute_all(names, given, folder)
-    if root is not None:
+    if root is not None and (root / "data" / "claims.csv").exists():
         write_text(root / "docs" / "claims.md", ledger_page(root / "data" / "claims.csv"))
     print(f"Results are in {folder / 'data'}, {folder / 'figures'} and {folder / 'notebooks'}.")
     return 0

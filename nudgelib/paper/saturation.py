@@ -15,7 +15,7 @@ def claims() -> list[Claim]:
             "No reading reaches it, nor does the run without nudging.",
         ),
         Claim(
-            "A small long-time error needs the H-condition",
+            "A small long-time error needs the H-condition (taken with its stated constant)",
             "conjectured",
             "at each H, the best constant χ of the map meets the H-condition",
             _needed,
