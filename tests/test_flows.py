@@ -53,6 +53,13 @@ def test_a_users_mesh_carries_poiseuille_flow(tmp_path, dim, options):
     assert last["p"] == pytest.approx(0.75, rel=1e-5)
 
 
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-16", "\r\n"), ("utf-8-sig", "\r")])
+def test_a_mesh_that_an_editor_saved_again(tmp_path, encoding, newline):
+    clean, saved = write_duct(tmp_path / "duct.msh"), tmp_path / "saved.MSH"
+    saved.write_text(clean.read_text(), encoding, newline=newline)
+    np.testing.assert_array_equal(nl.read_mesh(saved).points, nl.read_mesh(clean).points)
+
+
 def test_a_dolfinx_mesh_with_tags():
     mesh = dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 3, 3)
     facets = dolfinx.mesh.locate_entities_boundary(mesh, 1, lambda x: x[0] > -1)

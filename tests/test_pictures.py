@@ -46,17 +46,15 @@ def test_pyvista_and_the_fallback_draw_the_same_picture(run, monkeypatch, tmp_pa
     assert Image.open(tmp_path / "pyvista.gif").n_frames == 2
 
 
-def test_without_opengl_the_process_lives_and_says_what_to_install(python):
+def test_without_opengl_the_process_lives_and_says_what_to_install(python, tmp_path):
     script = (
         "import nudgelib as nl; "
         "run = nl.assimilate(nl.Case(nl.manufactured(2, dt=1), save_every=1)); "
         "print('axes', len(nl.Comparison(run).figure().axes))"
     )
-    no_gl = {
-        "VTK_DEFAULT_OPENGL_WINDOW": "vtkEGLRenderWindow",
-        "__EGL_VENDOR_LIBRARY_FILENAMES": "none",
-    }
-    output = python("-c", script, env=os.environ | no_gl).stdout
+    # Without OpenGL, VTK takes its process down. This stand-in does so on any machine.
+    (tmp_path / "pyvista.py").write_text("import os; os.kill(os.getpid(), 9)")
+    output = python("-c", script, env=os.environ | {"PYTHONPATH": str(tmp_path)}).stdout
     assert "apt-get install" in output and "axes 2" in output
 
 

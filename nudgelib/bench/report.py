@@ -4,15 +4,19 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from nudgelib import checks
+from nudgelib.bench.agreement import drift_from_direct
 from nudgelib.bench.scaling import cost_of_adapting, growth_with_size, memory_over_time
+from nudgelib.bench.sliders import slider_delays
 from nudgelib.bench.steps import compare_steps
 from nudgelib.report.output import write_table
 
 PARTS = {
     "steps": compare_steps,
+    "agreement": drift_from_direct,
     "adapting": cost_of_adapting,
     "size": growth_with_size,
     "memory": memory_over_time,
+    "sliders": slider_delays,
 }
 
 

@@ -60,11 +60,16 @@ def lab(args: Namespace) -> int:
             if not (folder / file.name).exists():
                 shutil.copyfile(file, folder / file.name)
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
-    command = [sys.executable, "-m", "jupyterlab", f"--ServerApp.root_dir={folder.parent}"]
-    command += ["--FileContentsManager.preferred_dir=notebooks", "--ServerApp.allow_root=True"]
-    if not any(option.startswith(("--ip", "--ServerApp.ip")) for option in args.options):
-        command.append("--ip=127.0.0.1")
-    os.execv(sys.executable, command + args.options)
+    # Each default, with the spellings by which a user's own option replaces it.
+    defaults = {
+        "--ip=127.0.0.1": ("--ip", "--ServerApp.ip"),
+        "--allow-root": ("--allow-root", "--ServerApp.allow_root"),
+        f"--notebook-dir={folder.parent}": ("--notebook-dir", "--ServerApp.root_dir"),
+        "--FileContentsManager.preferred_dir=notebooks": ("--notebook-dir", "--ServerApp.root_dir"),
+    }
+    given = {option.split("=")[0] for option in args.options}
+    options = [option for option, rivals in defaults.items() if given.isdisjoint(rivals)]
+    os.execv(sys.executable, [sys.executable, "-m", "jupyterlab", *options, *args.options])
 
 
 def bench(args: Namespace) -> int:

@@ -46,7 +46,7 @@ def parser() -> argparse.ArgumentParser:
     )
     sub["check"].add_argument("--reference", metavar="DIR", help="compare with this run instead")
     sub["bench"].add_argument(
-        "parts", nargs="*", help="steps (the default), adapting, size, memory"
+        "parts", nargs="*", help="steps (default), agreement, adapting, size, memory, sliders"
     )
     sub["cache"].add_argument("--clear", action="store_true", help="empty it")
     return top

@@ -1,7 +1,7 @@
 """Grids from gmsh: a model built in Python, or a user's `.msh` file."""
 
+import codecs
 import os
-import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -68,16 +68,11 @@ def read_mesh(path: str | os.PathLike[str]) -> Grid:
     try:
         if file.stat().st_size > MAX_FILE_BYTES:
             raise InputError(f"it is larger than {MAX_FILE_BYTES / 1e6:.0f} MB.")
-        with file.open("rb") as stream, tempfile.TemporaryDirectory() as folder:
-            # gmsh runs any other file, and a neighbouring `.opt` file, as a script.
-            if not (start := stream.read(64).removeprefix(b"\xef\xbb\xbf").lstrip()).startswith(
-                b"$MeshFormat"
-            ):
-                raise InputError("it does not start with $MeshFormat. Save it from gmsh as .msh.")
+        # Only a checked copy goes to gmsh, which would run any other file, and a neighbouring
+        # `.opt` file, as a script.
+        with tempfile.TemporaryDirectory() as folder:
             copy = Path(folder, "mesh.msh")
-            with copy.open("wb") as target:
-                target.write(start)
-                shutil.copyfileobj(stream, target)
+            copy.write_bytes(_as_gmsh_wrote_it(file.read_bytes()))
             return _load(copy)
     except OSError as error:
         raise InputError(f"Cannot read the mesh {file}: {error.strerror}.") from None
@@ -85,12 +80,23 @@ def read_mesh(path: str | os.PathLike[str]) -> Grid:
         raise InputError(f"Cannot use the mesh {file}: {error}") from None
 
 
+def _as_gmsh_wrote_it(data: bytes) -> bytes:
+    """Undo what a text editor may have done to a mesh file."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = data.decode("utf-16", errors="replace").encode()
+    data = data.removeprefix(codecs.BOM_UTF8).lstrip()
+    if not data.startswith(b"$MeshFormat"):
+        raise InputError("it does not start with $MeshFormat. Save it from gmsh as .msh.")
+    binary = data[:64].split()[2:3] == [b"1"]
+    return data if binary else data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
 def _load(file: Path) -> Grid:
     with gmsh_model() as gmsh:
         try:
             gmsh.merge(str(file))
         except Exception as error:  # gmsh raises nothing more specific
-            raise InputError(f"gmsh finds it damaged ({error}).") from None
+            raise InputError(f"gmsh finds it damaged ({error}).".replace(str(file), "it")) from None
         dim = max((d for d in (2, 3) if len(gmsh.model.mesh.getElementTypes(d))), default=0)
         if not dim or not gmsh.model.getPhysicalGroups(dim):
             raise InputError("the fluid's surfaces or volumes must be in a physical group.")
