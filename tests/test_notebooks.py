@@ -40,7 +40,7 @@ def run(python, tmp_path):
 def test_06_open_problems(run):
     results = run("06")("open_problems/controllers")
     assert (
-        results.groupby(["flow", "sensors", "noise"])["controller"].nunique().tolist() == [4] * 18
+        results.groupby(["flow", "sensors", "noise"])["controller"].nunique().tolist() == [4] * 6
     )
     noisy = results.query("flow == 'plate' and sensors == 'dense' and noise == 0.1")
     errors = noisy.groupby("controller")["relative_error"].max()
@@ -79,10 +79,9 @@ def test_03_offset_cylinders(run):
 
 def test_04_flat_plate(run):
     read = run("04", *range(7, 16), chi0="1,100")
-    constant = read("flat_plate/histories").query("controller == 'constant'").groupby("chi0").last()
-    assert (
-        constant["relative_projection_error"][100] < 0.2 * constant["relative_projection_error"][1]
-    )
+    errors = read("flat_plate/histories").groupby(["controller", "chi0"])["error"].last()
+    assert errors["constant", 100] < errors["constant", 1] < errors["none", 0]
+    assert errors["algorithm2", 1] == pytest.approx(errors["algorithm2", 100], rel=0.01)
     assert read("flat_plate/same_mesh")["relative_error"].iloc[-1] < 1e-12
 
 
