@@ -98,7 +98,9 @@ def _run(names: Sequence[str], given: Mapping[str, Any], out: Any, no_cache: boo
     from nudgelib.storage.files import write_text
 
     store.cache_folder().mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=store.cache_folder(), prefix="scratch-") as scratch:
+    with tempfile.TemporaryDirectory(
+        dir=store.cache_folder(), prefix="scratch-", ignore_cleanup_errors=True
+    ) as scratch:
         if no_cache:
             os.environ["NUDGELIB_CACHE"] = scratch
         execute_all(names, given, folder)

@@ -13,6 +13,7 @@ from nudgelib.flows.offset_cylinders import offset_cylinders
 from nudgelib.observations.effects import Noise
 from nudgelib.observations.means import BoxMeans
 from nudgelib.observations.projection import Projection
+from nudgelib.solver.linear import SolverOptions
 from nudgelib.truth.exact import ExactTruth
 
 SPACINGS = {
@@ -30,8 +31,9 @@ def coarse_case(notebook: str) -> Case:
     if notebook == "03_offset_cylinders":
         flow, fine = (offset_cylinders(n, dt=0.025, t_end=3.0) for n in ((30, 18), (45, 27)))
     else:
-        flow, fine = (flat_plate(dofs, dt=0.1, t_end=20.0) for dofs in (2500, 5000))
-    return Case(flow, compute_truth(fine))
+        flow, fine = (flat_plate(dofs, dt=0.1, t_end=12.0) for dofs in (2500, 5000))
+    # These two have errors of a per cent and more, so a loose solve looks the same.
+    return Case(flow, compute_truth(fine), solver=SolverOptions(rtol=1e-5))
 
 
 def with_settings(case: Case, values: Mapping[str, Any]) -> Case:

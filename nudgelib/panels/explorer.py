@@ -30,7 +30,7 @@ CURVES = {
     "relative_error": "relative error",
     "relative_projection_error": "relative projection error",
 }
-REMEMBERED, REDRAW_SECONDS = 6, 0.7
+REMEMBERED, REDRAW_SECONDS = 6, 1.0
 
 
 def explore(parameters: Parameters) -> Panel:

@@ -31,7 +31,8 @@ def locked(entry: Path, timeout: float = -1) -> Iterator[None]:
 
 def entries(kind: str) -> list[Path]:
     """Only folders named like a key count, since the cache may share a user's folder."""
-    return sorted(p for p in (cache_folder() / kind).glob("[0-9a-f]" * 32) if p.is_dir())
+    homes = [cache_folder(), *cache_folder().glob("scratch-*")]  # a killed --no-cache leaves one
+    return sorted(p for home in homes for p in (home / kind).glob("[0-9a-f]" * 32) if p.is_dir())
 
 
 def size(kind: str) -> int:
