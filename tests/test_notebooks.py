@@ -39,9 +39,7 @@ def run(python, tmp_path):
 
 def test_06_open_problems(run):
     results = run("06")("open_problems/controllers")
-    assert (
-        results.groupby(["flow", "sensors", "noise"])["controller"].nunique().tolist() == [4] * 6
-    )
+    assert results.groupby(["flow", "sensors", "noise"])["controller"].nunique().tolist() == [4] * 6
     noisy = results.query("flow == 'plate' and sensors == 'dense' and noise == 0.1")
     errors = noisy.groupby("controller")["relative_error"].max()
     assert errors["whiteness"] < 0.5 * errors["algorithm2"]
