@@ -60,6 +60,15 @@ def test_a_table_gives_what_the_same_sensors_give_in_a_twin(flow):
     )
 
 
+def test_measurements_in_3d():
+    cube = nl.ethier_steinman(2, dt=0.01, t_end=0.05, nu=0.1)
+    points = nl.PointSensors.lattice(cube.grid, 0.4).points
+    rows = [(t, *p, *cube.exact(p, t)) for t in (0, 0.025, 0.05) for p in points]
+    data = nl.Measurements(pd.DataFrame(rows, columns=list("txyzuvw")))
+    scores = nl.skill([run(cube, data, c) for c in (nl.Constant(300), nl.NoNudging())], after=0.03)
+    assert scores["skill"][0] > 0.5
+
+
 def test_tracks_bridge_short_gaps_only():
     times = np.array([0.0, 1, 2, 3, 13, 5.02])
     tracks = Tracks(np.array([0, 0, 0, 0, 0, 1]), times, 2 * times[:, None], 3, None, dt=0.1)

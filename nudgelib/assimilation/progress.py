@@ -13,6 +13,14 @@ def progress_bar(title: str, total: int) -> Iterator[Callable[[int], object]]:
     layout = (
         "{desc}: {percentage:3.0f}%|{bar:20}| {n_fmt}/{total_fmt} steps [{elapsed}<{remaining}]"
     )
-    with tqdm(desc=title, total=total, file=sys.stdout, mininterval=1, bar_format=layout) as bar:
+    with tqdm(
+        desc=title,
+        total=total,
+        file=sys.stdout,
+        mininterval=1,
+        ncols=100,
+        nrows=24,
+        bar_format=layout,
+    ) as bar:
         yield lambda done: bar.update(done - bar.n)
         bar.update(total - bar.n)

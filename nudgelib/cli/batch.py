@@ -124,5 +124,7 @@ class _Status:
         if bars and sys.stdout.isatty():
             with self._lock:
                 self._bars[name] = f"{name[:2]}: {' '.join(bars[-1])}"
-                line = "   ".join(self._bars.values())[: shutil.get_terminal_size().columns - 1]
+                line = "   ".join(self._bars.values())[
+                    : (shutil.get_terminal_size().columns or 80) - 1
+                ]
                 print(f"\r\x1b[K{line}", end="", flush=True)

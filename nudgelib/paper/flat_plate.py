@@ -106,7 +106,7 @@ def claims() -> list[Claim]:
             "crossing near t = 27",
             "for every χ₀, by the medians before and after t = 27",
             _crossing,
-            "Only from χ₀ = 1. The other runs reach the cap when the projection error stops "
+            "It holds from χ₀ = 1. The others reach the cap when the projection error stops "
             "falling at its floor, which no doubling can lower.",
         ),
         Claim(

@@ -11,7 +11,7 @@ NUDGED = ["algorithm1", "algorithm2", "constant"]
 """The order of the values in a finding."""
 FLOOR = (
     "The model stays close to the projection of the truth, and the flow's mean swirl keeps even "
-    "the free run below this. Other readings of I_H are tried below."
+    "the free run below this. Notebook 06 tries other readings of I_H."
 )
 
 
