@@ -138,8 +138,8 @@ def test_an_error_in_a_cell_is_one_line(python, tmp_path):
     (tmp_path / "bad.msh").write_text("not a mesh")
     words = ["-p", "mesh_file", "bad.msh", "-p", "observations_file", "bad.msh", "--out", "."]
     done = python("-m", "nudgelib", "notebook", "07", *words, cwd=tmp_path, check=False)
-    (line,) = done.stderr.splitlines()
-    assert done.returncode == 1 and line.startswith("error: Cannot use the mesh bad.msh")
+    assert done.returncode == 1 and done.stderr.count("\n") == 1, done.stderr
+    assert done.stderr.startswith("error: Cannot use the mesh bad.msh")
 
 
 def test_ctrl_c_is_one_line_and_leaves_no_half_notebook(cache, tmp_path):

@@ -46,6 +46,17 @@ def test_pyvista_and_the_fallback_draw_the_same_picture(run, monkeypatch, tmp_pa
     assert Image.open(tmp_path / "pyvista.gif").n_frames == 2
 
 
+def test_the_time_slider_redraws_off_the_main_thread(run):
+    panel = nl.time_slider(nl.Comparison(run))
+    last = panel.image.value
+    panel.controls["t"].value = 0.5
+    panel.wait()
+    assert panel.status.value == "" and panel.image.value != last
+    panel.controls["t"].value = 1.0
+    panel.wait()
+    assert panel.image.value == last
+
+
 def test_without_opengl_the_process_lives_and_says_what_to_install(python, tmp_path):
     script = (
         "import nudgelib as nl; "

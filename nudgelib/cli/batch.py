@@ -5,6 +5,7 @@ import os
 import queue
 import re
 import shutil
+import subprocess
 import sys
 import tempfile
 import threading
@@ -104,7 +105,10 @@ class _Engine(NBClientEngine):
             # Private sockets, where the default opens TCP ports.
             config = Config({"KernelManager": {"transport": "ipc", "ip": f"{folder}/kernel"}})
             options = {"timeout": None, "startup_timeout": 120, "log_output": True}
-            return Client(nb_man, kernel_name=kernel_name, config=config, **options).execute()
+            client = Client(nb_man, kernel_name=kernel_name, config=config, **options)
+            # A cell's errors go to the notebook. What is left is the kernel's complaint about
+            # the interrupt that comes with its shutdown.
+            return client.execute(stderr=subprocess.DEVNULL)
 
 
 class _Status:

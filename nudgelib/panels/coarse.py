@@ -31,7 +31,7 @@ def coarse_case(notebook: str) -> Case:
     if notebook == "03_offset_cylinders":
         flow, fine = (offset_cylinders(n, dt=0.025, t_end=3.0) for n in ((30, 18), (45, 27)))
     else:
-        flow, fine = (flat_plate(dofs, dt=0.1, t_end=12.0) for dofs in (2500, 5000))
+        flow, fine = (flat_plate(dofs, dt=0.2, t_end=24.0) for dofs in (2500, 5000))
     # These two have errors of a per cent and more, so a loose solve looks the same.
     return Case(flow, compute_truth(fine), solver=SolverOptions(rtol=1e-5))
 

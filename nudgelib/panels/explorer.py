@@ -1,6 +1,7 @@
 """The panel of notebooks 02 to 04: move a slider, and watch a coarse run answer."""
 
 import html
+import math
 import time
 from typing import Any
 
@@ -118,8 +119,7 @@ class _Explorer:
             )
             ax.set(title=title, xlabel="time t", xlim=(0, flow.t_end), yscale="log")
             low, high = ax.get_ylim()
-            spare = max(12 * low / high, 1) ** 0.5
-            ax.set_ylim(low / spare, high * spare)
+            ax.set_ylim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
             ax.yaxis.set_minor_locator(NullLocator())
         figure.legend(*axes[0].get_legend_handles_labels(), loc="upper right", ncols=2, borderpad=0)
         figure.text(0.01, 0.94, "coarse run; earlier runs are faint", color="#555555", size=9)
