@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nudgelib.report.output import HISTORY
+from nudgelib.assimilation.columns import HISTORY
 
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Self
 
 from nudgelib import checks
+from nudgelib.assimilation.columns import COLUMNS
 from nudgelib.assimilation.recorders import Recorder
 from nudgelib.controllers.constant import NoNudging
 from nudgelib.controllers.interface import Controller, name_of
@@ -20,21 +21,6 @@ from nudgelib.observations.twin import TwinFeed
 from nudgelib.solver.linear import SolverOptions
 from nudgelib.solver.partition import Partition
 from nudgelib.truth.interface import Truth
-
-COLUMNS = (
-    "controller",
-    "chi0",
-    "t",
-    "chi",
-    "repeats",
-    "error",
-    "relative_error",
-    "relative_projection_error",
-    "norm_u",
-    "norm_v",
-    "gradient_squared",
-    "residual",
-)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,8 @@ from typing import Self
 import pandas as pd
 
 from nudgelib.arrays import Array, State, unnest
-from nudgelib.assimilation.case import COLUMNS, Case
+from nudgelib.assimilation.case import Case
+from nudgelib.assimilation.columns import COLUMNS
 from nudgelib.controllers.interface import name_of
 from nudgelib.flows.grid import Grid
 

@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock
 
+from nudgelib.assimilation.columns import HISTORY
 from nudgelib.errors import InputError
 from nudgelib.parameters.catalogue import FOLDERS
 from nudgelib.parameters.reading import Parameters
@@ -22,18 +23,6 @@ from nudgelib.storage.cache import cache_folder
 from nudgelib.storage.files import replacing, write_text
 
 FORMAT_VERSION = 1
-HISTORY = [
-    "controller",
-    "chi0",
-    "t",
-    "chi",
-    "repeats",
-    "error",
-    "relative_error",
-    "relative_projection_error",
-    "norm_u",
-    "norm_v",
-]
 
 
 class Output:
