@@ -11,13 +11,18 @@ dependencies:
   - cloudpickle
   - filelock
   - python-gmsh
+  - h5netcdf
+  - h5py
   - ipykernel
   - ipywidgets
   - jupyterlab
+  - lazy-loader
   - loky
   - matplotlib
+  - meshio
   - nbformat
   - numpy
+  - openpyxl
   - pandas
   - papermill
   - pillow
@@ -27,9 +32,11 @@ dependencies:
   - scipy
   - threadpoolctl
   - tqdm
+  - xarray
   # for ./run test
   - hatchling
   - hypothesis
+  - import-linter
   - mypy
   - pytest
   - pytest-xdist

@@ -2,6 +2,6 @@
 
 import sys
 
-from nudgelib.cli.main import main
+from nudgelib.companion.cli.main import main
 
 sys.exit(main())

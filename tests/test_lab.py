@@ -15,8 +15,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import nudgelib as nl
-from nudgelib.panels.coarse import coarse_case, with_settings
-from nudgelib.panels.explorer import summary
+from nudgelib.companion.panels.coarse import coarse_case, with_settings
+from nudgelib.companion.panels.explorer import summary
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]

@@ -91,6 +91,7 @@ def test_a_crashing_worker_does_not_discard_the_others():
 
 
 def test_many_runs_leak_neither_memory_nor_communicators(python):
-    script = "from nudgelib.bench.scaling import _many_runs as f; print(*list(f(100).values())[1:])"
+    script = "from nudgelib.companion.bench.scaling import _many_runs as f; "
+    script += "print(*list(f(100).values())[1:])"
     early, late = map(float, python("-c", script).stdout.split())
     assert late < early + 25

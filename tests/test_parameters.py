@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nudgelib as nl
-from nudgelib.cli.main import main
-from nudgelib.parameters.catalogue import NOTEBOOKS
-from nudgelib.parameters.reading import canonical, resolve
+from nudgelib.companion.cli.main import main
+from nudgelib.companion.parameters.catalogue import NOTEBOOKS
+from nudgelib.companion.parameters.reading import canonical, resolve
 
 ACCURACY, CYLINDERS, PLATE = list(NOTEBOOKS)[1:4]
 

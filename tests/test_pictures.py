@@ -8,11 +8,11 @@ import pyvista
 from PIL import Image
 
 import nudgelib as nl
-from nudgelib.panels.coarse import coarse_case, full_size_command, with_settings
-from nudgelib.panels.explorer import summary
-from nudgelib.panels.panel import Panel
-from nudgelib.parameters.reading import canonical, resolve
-from nudgelib.pictures import canvas
+from nudgelib.companion.panels.coarse import coarse_case, full_size_command, with_settings
+from nudgelib.companion.panels.explorer import summary
+from nudgelib.companion.panels.panel import Panel
+from nudgelib.companion.parameters.reading import canonical, resolve
+from nudgelib.companion.pictures import canvas
 
 
 def channel(x, t):

@@ -7,10 +7,10 @@ import pytest
 
 import nudgelib as nl
 from nudgelib import theory
-from nudgelib.paper import a_priori, accuracy, flat_plate, offset_cylinders, saturation
-from nudgelib.report.claims import judge, ledger_page
-from nudgelib.report.drift import drifts
-from nudgelib.report.output import write_table
+from nudgelib.companion.paper import a_priori, accuracy, flat_plate, offset_cylinders, saturation
+from nudgelib.companion.report.claims import judge, ledger_page
+from nudgelib.companion.report.drift import drifts
+from nudgelib.companion.report.output import write_table
 
 ROOT = Path(__file__).parents[1]
 SECTIONS = {

@@ -1,34 +1,16 @@
 """What a run returns."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Self
 
 import pandas as pd
 
-from nudgelib.arrays import Array, State, unnest
+from nudgelib.arrays import State, unnest
 from nudgelib.assimilation.case import Case
 from nudgelib.assimilation.columns import COLUMNS
 from nudgelib.controllers.interface import name_of
-from nudgelib.flows.grid import Grid
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Fields:
-    """`velocity[k]` and `pressure[k]` at `times[k]`, a row for each quadratic node of `grid`."""
-
-    grid: Grid
-    times: Array
-    velocity: Array
-    pressure: Array
-
-    def export(self, path: str | os.PathLike[str]) -> Path:
-        """Write a time series for ParaView, and return the path of the file to open."""
-        from nudgelib.pictures.paraview import export_fields
-
-        return export_fields(self, Path(path))
+from nudgelib.results.fields import Fields
 
 
 @dataclass(frozen=True, eq=False, repr=False)

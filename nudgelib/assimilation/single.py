@@ -9,10 +9,10 @@ from typing import Any
 from nudgelib import checks
 from nudgelib.assimilation.case import Case
 from nudgelib.assimilation.driver import OnStep, drive
-from nudgelib.assimilation.progress import progress_bar
 from nudgelib.assimilation.recorders import Recorder
 from nudgelib.assimilation.run import Run
 from nudgelib.flows.flow import Flow
+from nudgelib.progress import progress_bar
 from nudgelib.runtime import MPI, on_root
 from nudgelib.solver.linear import SolverOptions
 from nudgelib.solver.space import Space

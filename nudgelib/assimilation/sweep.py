@@ -11,12 +11,12 @@ from typing import Any
 import cloudpickle
 
 from nudgelib.assimilation.case import Case
-from nudgelib.assimilation.progress import progress_bar
 from nudgelib.assimilation.run import Run
 from nudgelib.assimilation.single import run_case, store_truth
 from nudgelib.assimilation.workers import Workers
 from nudgelib.errors import SweepError
 from nudgelib.flows.flow import Flow
+from nudgelib.progress import progress_bar
 from nudgelib.runtime import MPI
 from nudgelib.storage.cache import cache_folder
 from nudgelib.truth.stored import StoredTruth

@@ -18,7 +18,6 @@ from nudgelib.flows.flow import Flow
 from nudgelib.runtime import MPI, PETSc, dolfinx
 from nudgelib.solver.partition import Partition
 from nudgelib.solver.space import Space
-from nudgelib.truth.stored import StoredTruth
 
 FORMAT = 1
 PACKAGE = Path(__file__).parents[1]
@@ -61,7 +60,7 @@ def _code_digest(package: Path, patterns: tuple[str, ...]) -> bytes:
 
 
 def _pieces(item: Any) -> Iterator[bytes | None]:
-    if isinstance(item, StoredTruth):
+    if type(item).__name__ == "StoredTruth":
         yield item.key.encode()
     elif isinstance(item, Flow):
         yield from _pieces([item.grid, item.nu, item.dt, item.t_start, item.t_end])

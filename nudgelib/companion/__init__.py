@@ -1,0 +1,1 @@
+"""What only our notebooks and commands need. The core never imports it."""

@@ -1,0 +1,32 @@
+"""Run the chosen parts of the benchmark, print them and keep them as tables."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from nudgelib import checks
+from nudgelib.companion.bench.agreement import drift_from_direct
+from nudgelib.companion.bench.scaling import cost_of_adapting, growth_with_size, memory_over_time
+from nudgelib.companion.bench.sliders import slider_delays
+from nudgelib.companion.bench.steps import compare_steps
+from nudgelib.companion.report.output import write_table
+
+PARTS = {
+    "steps": compare_steps,
+    "agreement": drift_from_direct,
+    "adapting": cost_of_adapting,
+    "size": growth_with_size,
+    "memory": memory_over_time,
+    "sliders": slider_delays,
+}
+
+
+def report(parts: Sequence[str], quick: bool, folder: Path) -> None:
+    for part in parts:
+        checks.one_of("part of the benchmark", part, PARTS)
+    for part in parts or ["steps"]:
+        table = PARTS[part](quick)
+        print(
+            table.to_string(index=False, float_format=lambda x: f"{x:.{3 if x < 1e3 else 6}g}"),
+            flush=True,
+        )
+        write_table(folder / "bench" / f"{part}.csv", table)

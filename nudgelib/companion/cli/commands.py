@@ -1,0 +1,131 @@
+"""What each command does. Heavy imports wait until a command needs them."""
+
+import io
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from nudgelib import checks
+from nudgelib.companion.cli.places import checkout, shipped
+from nudgelib.companion.parameters.catalogue import NOTEBOOKS
+from nudgelib.companion.parameters.reading import canonical, resolve
+from nudgelib.errors import InputError
+from nudgelib.storage import cache as store
+
+PAPER = list(NOTEBOOKS)[:4]
+
+
+def paper(args: Namespace) -> int:
+    return _run(PAPER, {"quick": True} if args.quick else {}, args.out, args.no_cache)
+
+
+def notebook(args: Namespace) -> int:
+    typed = Path(args.name).name.removesuffix(".ipynb")
+    name = next((n for n in NOTEBOOKS if typed in (n, n[:2], n[1], n[3:])), typed)
+    checks.one_of("notebook", name, NOTEBOOKS)
+    given = ({"quick": True} if args.quick else {}) | canonical(name, args.parameters)
+    if "output_dir" in given and args.out is not None:
+        raise InputError("Give --out or -p output_dir, not both.")
+    return _run([name], given, given.pop("output_dir", args.out), args.no_cache)
+
+
+def check(args: Namespace) -> int:
+    from nudgelib.companion.report.drift import drifts
+
+    if args.folder is None:
+        args.folder = _build() / "check"
+        _run(PAPER, {}, args.folder, args.no_cache)
+    with tempfile.TemporaryDirectory() as scratch:
+        reference = _data(args.reference) if args.reference else _committed(Path(scratch))
+        if reference.resolve() == _data(args.folder).resolve():
+            raise InputError("That would compare the reference with itself. Give a rerun's folder.")
+        compared, lines = drifts(_data(args.folder), reference)
+    print(*lines, f"Compared {', '.join(compared)}: {'DRIFT' if lines else 'no drift'}.", sep="\n")
+    return int(bool(lines))
+
+
+def lab(args: Namespace) -> int:
+    folder = shipped("notebooks")
+    if checkout() is None:
+        folder = Path("notebooks")
+        folder.mkdir(exist_ok=True)
+        for file in shipped("notebooks").glob("*.ipynb"):
+            if not (folder / file.name).exists():
+                shutil.copyfile(file, folder / file.name)
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
+    # Each default, with the spellings by which a user's own option replaces it.
+    defaults = {
+        "--ip=127.0.0.1": ("--ip", "--ServerApp.ip"),
+        "--allow-root": ("--allow-root", "--ServerApp.allow_root"),
+        f"--notebook-dir={folder.parent}": ("--notebook-dir", "--ServerApp.root_dir"),
+        "--FileContentsManager.preferred_dir=notebooks": ("--notebook-dir", "--ServerApp.root_dir"),
+    }
+    given = {option.split("=")[0] for option in args.options}
+    options = [option for option, rivals in defaults.items() if given.isdisjoint(rivals)]
+    os.execv(sys.executable, [sys.executable, "-m", "jupyterlab", *options, *args.options])
+
+
+def bench(args: Namespace) -> int:
+    from nudgelib.companion.bench.report import report
+
+    report(args.parts, args.quick, Path(args.out or _build()))
+    return 0
+
+
+def cache(args: Namespace) -> int:
+    if args.clear and (busy := store.clear()):
+        print(f"{busy} entries are being computed, and stay.")
+    print(store.cache_folder())
+    for kind in store.KINDS:
+        print(f"  {len(store.entries(kind)):4} {kind:7}{store.size(kind) / 1e6:10.1f} MB")
+    return 0
+
+
+def _run(names: Sequence[str], given: Mapping[str, Any], out: Any, no_cache: bool) -> int:
+    usual = [resolve(name, given).usual for name in names]
+    root = checkout() if out is None and all(usual) else None
+    folder = Path(os.path.relpath(root or _build()) if out is None else out).expanduser()
+
+    from nudgelib.companion.cli.batch import execute_all
+    from nudgelib.companion.report.claims import ledger_page
+    from nudgelib.storage.files import write_text
+
+    store.cache_folder().mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(
+        dir=store.cache_folder(), prefix="scratch-", ignore_cleanup_errors=True
+    ) as scratch:
+        if no_cache:
+            os.environ["NUDGELIB_CACHE"] = scratch
+        execute_all(names, given, folder)
+    if root is not None and (root / "data" / "claims.csv").exists():
+        write_text(root / "docs" / "claims.md", ledger_page(root / "data" / "claims.csv"))
+    print(f"Results are in {folder / 'data'}, {folder / 'figures'} and {folder / 'notebooks'}.")
+    return 0
+
+
+def _build() -> Path:
+    return (checkout() or Path()) / "build"
+
+
+def _data(folder: str | Path) -> Path:
+    return Path(folder, "data") if Path(folder, "data").is_dir() else Path(folder)
+
+
+def _committed(scratch: Path) -> Path:
+    """`data/` as git has it, since a full run overwrites the working copy."""
+    if (root := checkout()) is not None and (root / ".git").exists() and shutil.which("git"):
+        archive = subprocess.run(
+            ["git", "-C", root, "archive", "HEAD", "data"], capture_output=True
+        )
+        if archive.returncode == 0:
+            with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+                files.extractall(scratch, filter="data")
+            return scratch / "data"
+    return shipped("data")

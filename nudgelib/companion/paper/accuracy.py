@@ -1,0 +1,179 @@
+"""Section 4.1: the accuracy test and the long run."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from nudgelib.companion.report.claims import Claim, Finding, Tables, listed
+
+DOUBLINGS = (
+    "The final χ is set by a few doublings as the start-up error dies out, and the paper "
+    "leaves the start open."
+)
+
+
+def claims() -> list[Claim]:
+    near = "each within 10%"
+    return [
+        Claim("The size of the mesh", "55,554 dofs", "within 5%", _dofs),
+        Claim(
+            "Algorithm 2's six errors in Table 1",
+            "4.2e-3 down to 5.2e-6",
+            near,
+            partial(_column, 2, "error", slice(6)),
+        ),
+        Claim(
+            "Algorithm 1's errors at Δt = 1 and 1/2",
+            "5.2e-3, 1.3e-3",
+            near,
+            partial(_column, 1, "error", slice(2)),
+        ),
+        Claim(
+            "Algorithm 1's errors at Δt = 1/4 to 1/32",
+            "2.6e-4, 5.4e-5, 1.4e-5, 1.8e-6",
+            near,
+            partial(_column, 1, "error", slice(2, 6)),
+            DOUBLINGS,
+        ),
+        Claim(
+            "Algorithm 1's largest χ",
+            "1, 1, 32, 64, 64, 256",
+            near,
+            partial(_column, 1, "chi_max", slice(6)),
+            DOUBLINGS,
+        ),
+        Claim(
+            "Algorithm 2's largest χ",
+            "16, 19, 23, 20, 23, 27",
+            near,
+            partial(_column, 2, "chi_max", slice(6)),
+            "Its rule gives about 1.1 + (e⁴ + e^(4 − 2Δt))/4, which rises as Δt falls; "
+            "the printed 20 and 23 cannot follow from it.",
+        ),
+        Claim(
+            "Both algorithms are at least second order in Δt",
+            "2",
+            "fitted slopes of 1.8 or more",
+            _orders,
+        ),
+        Claim(
+            "Taylor–Hood elements give similar results",
+            "similar",
+            "every error within 10% of Scott–Vogelius",
+            _elements,
+        ),
+        Claim(
+            "Up to T = 2, Algorithm 1 picks the larger χ",
+            "for Δt ≤ 1/4",
+            "larger at each of these steps",
+            _short_chi,
+            DOUBLINGS,
+        ),
+        Claim(
+            "In the long run, Algorithm 2 picks the larger χ",
+            "the order reverses",
+            "larger at T = 10",
+            _long_chi,
+        ),
+        Claim(
+            "In the long run, Algorithm 1's χ stays small",
+            "below 50",
+            "below 50 throughout",
+            partial(_largest, "algorithm1"),
+            DOUBLINGS,
+        ),
+        Claim(
+            "In the long run, Algorithm 2 reaches the cap",
+            "1e6",
+            "reached by T = 10",
+            partial(_largest, "algorithm2"),
+        ),
+        Claim(
+            "In the long run, relative errors stay near 1e-6",
+            "O(1e-6)",
+            "between 1e-7 and 1e-5 from t = 1 on",
+            _level,
+        ),
+        Claim(
+            "In the long run, Algorithm 2 has the smaller error",
+            "smaller",
+            "smaller at T = 10",
+            _long_error,
+        ),
+        Claim(
+            "The late growth of the errors slows toward a plateau",
+            "like logistic growth",
+            "both grow less from t = 9 to 10 than from 8 to 9",
+            _slowing,
+            "Algorithm 2's error only starts to grow once its χ is held at the cap.",
+        ),
+    ]
+
+
+def _long(tables: Tables, column: str) -> pd.DataFrame:
+    return tables("long_run").pivot(index="t", columns="controller", values=column)[
+        ["algorithm1", "algorithm2"]
+    ]
+
+
+def _dofs(tables: Tables) -> Finding:
+    dofs = tables("meshes")["dofs"][0]
+    return f"{dofs:,} dofs", abs(dofs / 55554 - 1) <= 0.05
+
+
+def _column(algorithm: int, name: str, rows: slice, tables: Tables) -> Finding:
+    table = tables("table1").query("algorithm == @algorithm").iloc[rows]
+    text = ", ".join(table[name].map("{:.2e}".format)) if name == "error" else listed(table[name])
+    return text, np.allclose(table[name], table[f"paper_{name}"], rtol=0.1, atol=0)
+
+
+def _orders(tables: Tables) -> Finding:
+    slopes = [
+        np.polyfit(np.log(t["dt"]), np.log(t["error"]), 1)[0]
+        for _, t in tables("table1").groupby("algorithm")
+    ]
+    return listed(slopes), min(slopes) >= 1.8
+
+
+def _elements(tables: Tables) -> Finding:
+    gap = (tables("other_element")["error"] / tables("table1")["error"] - 1).abs().max()
+    return f"at most {gap:.2%} apart", gap <= 0.1
+
+
+def _short_chi(tables: Tables) -> Finding:
+    chi = (
+        tables("table1")
+        .query("dt <= 0.25")
+        .pivot(index="dt", columns="algorithm", values="chi_max")[::-1]
+    )
+    return f"{listed(chi[1])} against {listed(chi[2])}", (chi[1] > chi[2]).all()
+
+
+def _long_chi(tables: Tables) -> Finding:
+    one, two = _long(tables, "chi").iloc[-1]
+    return f"{two:.3g} against {one:.3g}", two > one
+
+
+def _largest(controller: str, tables: Tables) -> Finding:
+    chi = _long(tables, "chi")[controller].max()
+    return f"at most {chi:.3g}", chi < 50 if controller == "algorithm1" else chi == 1e6
+
+
+def _level(tables: Tables) -> Finding:
+    errors = _long(tables, "relative_error").loc[1.0:].to_numpy()
+    return (
+        f"{errors.min():.1e} to {errors.max():.1e}",
+        errors.min() >= 1e-7 and errors.max() <= 1e-5,
+    )
+
+
+def _long_error(tables: Tables) -> Finding:
+    one, two = _long(tables, "relative_error").iloc[-1]
+    return f"{two:.1e} against {one:.1e}", two < one
+
+
+def _slowing(tables: Tables) -> Finding:
+    errors = _long(tables, "relative_error")
+    before, last = (errors.loc[t + 1] / errors.loc[t] for t in (8.0, 9.0))
+    return f"growth factors {listed(before)}, then {listed(last)}", (last < before).all()

@@ -1,0 +1,191 @@
+"""Section 4.2: the flow between offset cylinders."""
+
+from functools import partial
+
+import pandas as pd
+
+from nudgelib.companion.report.claims import Claim, Finding, Tables, listed
+
+ORDER_ONE, CAP = 0.5, 1e6
+NUDGED = ["algorithm1", "algorithm2", "constant"]
+"""The order of the values in a finding."""
+FLOOR = (
+    "The model stays close to the projection of the truth, and the flow's mean swirl keeps even "
+    "the free run below this. Notebook 06 tries other readings of I_H."
+)
+
+
+def claims() -> list[Claim]:
+    saturates = f"every mean over t > 5 is at least {ORDER_ONE}"
+    rows = [
+        Claim(
+            "The DNS is well resolved",
+            "stated",
+            "halving Δt moves ‖u‖ by less than 5%",
+            _resolved,
+            "At this Δt the linearised convection breeds mesh-scale oscillations at the obstacle.",
+        ),
+        Claim(
+            "The flow turns complex after t = 2",
+            "after t = 2",
+            "‖∇u‖/‖u‖ first passes twice its value at t = 1 between t = 1.8 and 3",
+            _onset,
+        ),
+    ]
+    for name, title, deadline in ("dns", "DNS", 10.0), ("urans", "URANS", 2.5):
+        by = f"reached by t = {deadline:g}"
+        rows += [
+            Claim(
+                f"{title}: nudging lowers the error up to t = 2",
+                "effective",
+                "every mean is below the free run's",
+                partial(_early, name),
+            ),
+            Claim(
+                f"{title}: the error grows after t = 2",
+                "grows",
+                "every late mean is over twice the early one",
+                partial(_grows, name),
+            ),
+            Claim(
+                f"{title}: the error saturates at order one",
+                "O(1)",
+                saturates,
+                partial(_saturates, name),
+                FLOOR,
+            ),
+            Claim(
+                f"{title}: Algorithm 1 reaches the cap",
+                by,
+                by,
+                partial(_cap, name, "algorithm1", deadline),
+            ),
+            Claim(
+                f"{title}: Algorithm 2 reaches the cap",
+                by,
+                by,
+                partial(_cap, name, "algorithm2", deadline),
+                "Its χ is ‖∇v‖²/2ν, and the coarse model's gradients stay too small for that.",
+            ),
+            Claim(
+                f"{title}: Algorithm 1's χ rises fast, then more slowly",
+                "fast, then slower",
+                "χ doubles more often up to t = 1 than after, and does double after",
+                partial(_doublings, name),
+                "From rest the error grows by more than Factor in a step whatever χ is, "
+                "so χ goes to the cap at once.",
+            ),
+            Claim(
+                f"{title}: Algorithm 2's χ is nearly level before it rises at t = 2",
+                "barely changes",
+                "it changes by less than a factor of 2 from t = 1 to 2",
+                partial(_level, name),
+                "It follows ‖∇v‖², which grows as the flow spins up. "
+                "On a linear axis to 1e6 this would look level.",
+            ),
+        ]
+    return [
+        *rows,
+        Claim(
+            "DNS: Algorithm 1 is slightly the best up to t = 2",
+            "slightly better",
+            "the smallest mean error",
+            _best_early,
+            "All three are at the floor that the coarse mesh sets.",
+        ),
+        Claim(
+            "A URANS truth does not make assimilation easier",
+            "no help",
+            "late errors at least half those with the DNS",
+            _no_help,
+        ),
+        Claim(
+            "With the geometry as printed, the error saturates at order one",
+            "O(1)",
+            saturates,
+            partial(_saturates, "crescent"),
+            FLOOR,
+        ),
+        Claim(
+            "The adaptive χ is smaller than the a priori one",
+            "much smaller",
+            "both medians over t > 5 are below the χ-condition at T",
+            _below_theory,
+            "Algorithm 1 sits at the cap. Both are also above the turbulence estimate 2 Re^(3/2).",
+        ),
+    ]
+
+
+def _column(tables: Tables, name: str, column: str) -> pd.DataFrame:
+    return tables(name).pivot(index="t", columns="controller", values=column)
+
+
+def _means(tables: Tables, name: str, late: bool) -> pd.Series:
+    errors = _column(tables, name, "relative_error")
+    return (errors.loc[5.0:] if late else errors.loc[float(name == "urans") : 2.0]).mean()
+
+
+def _beside_free(means: pd.Series) -> str:
+    return f"{listed(means[NUDGED])}; without nudging {means['none']:.3g}"
+
+
+def _resolved(tables: Tables) -> Finding:
+    norms = tables("truths").pivot(index="t", columns="truth", values="norm_u").loc[1.0:]
+    gaps = (norms["dns, half the step"] / norms["dns"] - 1).abs()
+    return f"‖u‖ moves by {gaps.max():.0%} at t = {gaps.idxmax():g}", gaps.max() < 0.05
+
+
+def _onset(tables: Tables) -> Finding:
+    dns = tables("truths").query("truth == 'dns' and t >= 1").set_index("t")
+    roughness = dns["gradient_squared"] ** 0.5 / dns["norm_u"]
+    onset = (roughness > 2 * roughness.iloc[0]).idxmax()
+    return f"t = {onset:g}", 1.8 <= onset <= 3
+
+
+def _early(name: str, tables: Tables) -> Finding:
+    means = _means(tables, name, late=False)
+    return _beside_free(means), means[NUDGED].max() < means["none"]
+
+
+def _grows(name: str, tables: Tables) -> Finding:
+    growth = (_means(tables, name, late=True) / _means(tables, name, late=False))[NUDGED]
+    return f"by factors of {listed(growth)}", growth.min() > 2
+
+
+def _saturates(name: str, tables: Tables) -> Finding:
+    means = _means(tables, name, late=True)
+    return _beside_free(means), means[NUDGED].min() >= ORDER_ONE
+
+
+def _cap(name: str, controller: str, deadline: float, tables: Tables) -> Finding:
+    chi = _column(tables, name, "chi")[controller]
+    return f"largest χ {chi.max():.3g}, first at t = {chi.idxmax():g}", chi.loc[
+        :deadline
+    ].max() >= CAP
+
+
+def _doublings(name: str, tables: Tables) -> Finding:
+    repeats = _column(tables, name, "repeats")["algorithm1"]
+    early, late = repeats.loc[:1.0].sum(), repeats[repeats.index > 1].sum()
+    return f"{early} doublings, then {late}", early > late > 0
+
+
+def _level(name: str, tables: Tables) -> Finding:
+    chi = _column(tables, name, "chi")["algorithm2"].loc[1.0:2.0]
+    return f"from {chi.min():.3g} to {chi.max():.3g}", chi.max() < 2 * chi.min()
+
+
+def _best_early(tables: Tables) -> Finding:
+    means = _means(tables, "dns", late=False)[NUDGED]
+    return listed(means, 5), means.idxmin() == "algorithm1"
+
+
+def _no_help(tables: Tables) -> Finding:
+    ratios = (_means(tables, "urans", late=True) / _means(tables, "dns", late=True))[NUDGED]
+    return f"{listed(ratios)} times the errors with the DNS", ratios.min() >= 0.5
+
+
+def _below_theory(tables: Tables) -> Finding:
+    chosen = _column(tables, "dns", "chi").loc[5.0:, NUDGED[:2]].median()
+    asked = tables("truths").query("truth == 'dns'")["chi"].iloc[-1]
+    return f"{listed(chosen)} against {asked:.3g}", chosen.max() < asked

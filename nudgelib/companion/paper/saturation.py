@@ -1,0 +1,38 @@
+"""Section 4.2 again, under other readings of what the paper observes."""
+
+from nudgelib import theory
+from nudgelib.companion.paper.offset_cylinders import ORDER_ONE
+from nudgelib.companion.report.claims import Claim, Finding, Tables, listed
+
+
+def claims() -> list[Claim]:
+    return [
+        Claim(
+            "With some reading of I_H, and χ at the cap, the error saturates at order one",
+            "O(1)",
+            f"a mean relative error of at least {ORDER_ONE} for some reading",
+            _readings,
+            "No reading reaches it, nor does the run without nudging.",
+        ),
+        Claim(
+            "A small long-time error needs the H-condition (taken with its stated constant)",
+            "conjectured",
+            "at each H, the best constant χ of the map meets the H-condition",
+            _needed,
+            "The best χ breaks the condition, by far. Finer H does lower the error.",
+        ),
+    ]
+
+
+def _readings(tables: Tables) -> Finding:
+    errors = tables("readings").set_index("sensors")["relative_error"]
+    text = "; ".join(f"{name}: {error:.2f}" for name, error in errors.items())
+    return text, errors.drop("none").max() >= ORDER_ONE
+
+
+def _needed(tables: Tables) -> Finding:
+    rows = tables("density").query("flow == 'cylinders' and controller == 'constant'")
+    best = rows.loc[rows.groupby("H")["relative_error"].idxmin()]
+    excess = (best["H"] / theory.largest_spacing(best["chi0"], nu=1e-3)) ** 2
+    text = f"at H = {listed(best['H'])} the best χ is {listed(excess, 4)} times the allowed one"
+    return f"{text}, with errors {listed(best['relative_error'], 2)}", excess.max() <= 1

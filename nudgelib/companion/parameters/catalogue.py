@@ -1,0 +1,93 @@
+"""Each notebook's parameters: how one is read, its usual value, and its value when `quick`."""
+
+from nudgelib.companion.parameters import piv, your_flow
+from nudgelib.companion.parameters.kinds import (
+    COMMON,
+    CONTROLLER,
+    COUNT,
+    DOFS,
+    OBSERVATION,
+    POINTS,
+    POSITIVE,
+    SEED,
+    Parameter,
+)
+from nudgelib.companion.parameters.parsing import (
+    choice,
+    flag,
+    number,
+    several,
+)
+
+
+def _nudging(
+    factor: float, tol: float, nu: float, H: float, *controllers: str
+) -> dict[str, Parameter]:
+    return {
+        "controllers": Parameter(several(CONTROLLER), list(controllers)),
+        "factor": Parameter(number(least=1), factor),
+        "tol": Parameter(number(least=0, below=1), tol),
+        "chi0": Parameter(POSITIVE, 1.0),
+        "chi_max": Parameter(POSITIVE, 1e6),
+        "nu": Parameter(POSITIVE, nu),
+        "observation": Parameter(OBSERVATION, "projection"),
+        "H": Parameter(POSITIVE, H),
+        "noise": Parameter(number(least=0), 0.0),
+        "seed": Parameter(SEED, 0),
+    }
+
+
+NOTEBOOKS = {
+    "01_a_priori_scaling": {
+        **COMMON,
+        "reynolds": Parameter(several(number(least=1, most=1e12)), [1e1, 1e2, 1e3, 1e4, 1e5, 1e6]),
+        "mesh_n": Parameter(COUNT, 32, 16),
+        "dt": Parameter(POSITIVE, 0.001, 0.004),
+        "t_end": Parameter(number(least=0.1, most=0.6), 0.4),
+    },
+    "02_accuracy": {
+        **COMMON,
+        **_nudging(1.3, 0.2, 1.0, 0.125, "algorithm1", "algorithm2"),
+        "t_end": Parameter(POSITIVE, 2.0),
+        "dts": Parameter(several(POSITIVE), [2.0**-k for k in range(6)]),
+        "mesh_n": Parameter(COUNT, 36, 8),
+        "element": Parameter(choice("scott-vogelius", "taylor-hood"), "scott-vogelius"),
+        "long_t_end": Parameter(number(least=0), 10.0),
+        "long_dt": Parameter(POSITIVE, 1 / 32, 1 / 8),
+    },
+    "03_offset_cylinders": {
+        **COMMON,
+        **_nudging(1.1, 0.3, 1e-3, 0.2, "algorithm1", "algorithm2", "constant"),
+        "constant_chi": Parameter(POSITIVE, 1e4),
+        "t_end": Parameter(POSITIVE, 10.0, 3.0),
+        "dt": Parameter(POSITIVE, 0.01, 0.025),
+        "truths": Parameter(several(choice("dns", "urans")), ["dns", "urans"]),
+        "inner_radius": Parameter(POSITIVE, 0.1),
+        "crescent": Parameter(flag, True),
+        "model_points": Parameter(POINTS, [75, 60], [30, 18]),
+        "truth_points": Parameter(POINTS, [120, 96], [45, 27]),
+    },
+    "04_flat_plate": {
+        **COMMON,
+        **_nudging(1.0, 0.2, 0.02, 1.0, "algorithm1", "algorithm2", "constant"),
+        "chi0": Parameter(several(POSITIVE), [1.0, 10.0, 100.0, 1000.0]),
+        "t_end": Parameter(POSITIVE, 81.0, 20.0),
+        "dt": Parameter(POSITIVE, 0.02, 0.1),
+        "model_dofs": Parameter(DOFS, 15037, 2500),
+        "truth_dofs": Parameter(DOFS, 27373, 5000),
+    },
+    "05_verification": {
+        **COMMON,
+        "size": Parameter(number(above=0, most=0.1), 0.025, 0.04),
+        "dt": Parameter(POSITIVE, 1 / 400, 1 / 200),
+        "meshes_3d": Parameter(several(COUNT), [3, 4, 6, 8], [2, 3]),
+    },
+    "06_open_problems": {
+        **COMMON,
+        "seeds": Parameter(several(SEED), [0, 1, 2], [0]),
+    },
+    "07_your_flow": your_flow.PARAMETERS,
+    "09_piv": piv.PARAMETERS,
+}
+FOLDERS = {name: name[3:].removesuffix("_scaling") for name in NOTEBOOKS}
+"""Each notebook's folder under `data/`."""

@@ -1,0 +1,136 @@
+"""A notebook's share of an output folder: its tables, figures, claims and record."""
+
+import hashlib
+import importlib.metadata
+import json
+import platform
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock
+
+from nudgelib.assimilation.columns import HISTORY
+from nudgelib.companion.parameters.catalogue import FOLDERS
+from nudgelib.companion.parameters.reading import Parameters
+from nudgelib.companion.report.claims import Claim, judge
+from nudgelib.errors import InputError
+from nudgelib.storage.cache import cache_folder
+from nudgelib.storage.files import replacing, write_text
+
+FORMAT_VERSION = 1
+
+
+class Output:
+    """Every file is replaced in one move. `record.json` lists the tables of this run."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters, self._root = parameters, Path(parameters.output_dir)
+        self.data = self._root / "data" / FOLDERS[parameters.notebook]
+        self.figures = self._root / "figures"
+        self.fields = self._root / "fields"
+        self._tables: list[str] = []
+        try:
+            for folder in (self.data, self.figures):
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to output_dir {self._root}: {error.strerror}."
+            ) from None
+
+    def table(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
+        """Write `name.csv`, and return the table."""
+        write_table(self.data / f"{name}.csv", table)
+        self._tables = sorted({*self._tables, f"{name}.csv"})
+        self._record()
+        return table
+
+    def history(self, name: str, history: pd.DataFrame, *extra: str) -> None:
+        """Write the standard columns of a history, and `extra` ones."""
+        self.table(name, history[[*HISTORY, *extra]])
+
+    def text(self, name: str, text: str) -> None:
+        write_text(self.data / name, text)
+
+    def figure(self, name: str, figure: Any) -> None:
+        """Write `name.png` and `name.pdf`."""
+        for suffix, metadata in ("png", None), ("pdf", {"CreationDate": None}):
+            with replacing(self.figures / f"{name}.{suffix}") as partial:
+                figure.savefig(partial, metadata=metadata)
+
+    def claims(self, section: str, claims: Iterable[Claim]) -> Any:
+        """Judge the claims on the written tables, enter them in the ledger, and show them."""
+        ledger = self._root / "data" / "claims.csv"
+        rows = judge(section, claims, self.data if self._parameters.usual else None)
+        lock = hashlib.sha256(bytes(ledger.resolve())).hexdigest()[:16]
+        with FileLock(cache_folder() / "locks" / lock):
+            old = pd.read_csv(ledger, dtype=str, keep_default_na=False) if ledger.exists() else rows
+            merged = pd.concat([old[old["section"] != section], rows])
+            write_table(ledger, merged.sort_values("section", kind="stable"))
+        shown = rows.drop(columns="section").style.format(escape="html").hide(axis="index")
+        return shown.set_uuid("claims").set_table_styles(
+            [{"selector": "td, th", "props": "text-align: left"}]
+        )
+
+    def _record(self) -> None:
+        values = self._parameters.values()
+        del values["output_dir"]
+        record = {
+            "format_version": FORMAT_VERSION,
+            "notebook": self._parameters.notebook,
+            "parameters": values,
+            "seeds": values.get("seeds", [values["seed"]] if "seed" in values else []),
+            "commit": _commit(),
+            "versions": _versions(),
+            "tables": self._tables,
+        }
+        write_text(self.data / "record.json", json.dumps(record, indent=2) + "\n")
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def harmless(cell: Any) -> Any:
+        risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{cell}" if risky else cell
+
+    table = table.rename(columns=harmless)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(harmless)
+    if "t" in table:
+        table["t"] = table["t"].map("{:.12g}".format)
+    write_text(path, table.to_csv(index=False, float_format="%.7g", lineterminator="\n"))
+
+
+def _commit() -> str | None:
+    """The commit of the checkout, marked if the library differs from it, or of a git install."""
+    root = Path(__file__).parents[3]
+    try:
+        if (root / ".git").exists():
+            head, changes = (
+                subprocess.run(
+                    ["git", "-C", root, *words], capture_output=True, text=True, check=True
+                ).stdout.strip()
+                for words in (["rev-parse", "HEAD"], ["status", "--porcelain", "nudgelib"])
+            )
+            return head + ("+changes" if changes else "")
+        origin = importlib.metadata.distribution("nudgelib").read_text("direct_url.json")
+    except (OSError, subprocess.CalledProcessError, importlib.metadata.PackageNotFoundError):
+        return None
+    return json.loads(origin or "{}").get("vcs_info", {}).get("commit_id")
+
+
+def _versions() -> dict[str, str]:
+    versions = {
+        "python": platform.python_version(),
+        "nudgelib": importlib.metadata.version("nudgelib"),
+    }
+    for name in ("dolfinx", "petsc4py", "mpi4py", "gmsh", "numpy", "scipy", "pandas", "matplotlib"):
+        if name in sys.modules:
+            versions[name] = sys.modules[name].__version__
+    return versions

@@ -1,0 +1,1 @@
+"""From velocity frames to a mesh, a model, its pressure and its forces."""

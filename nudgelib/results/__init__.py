@@ -1,0 +1,1 @@
+"""The fields of a run: sampled, gridded and exported."""

@@ -1,0 +1,1 @@
+"""Judging runs, and choosing χ and ν, by sensors that the runs were not given."""
