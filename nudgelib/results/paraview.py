@@ -8,7 +8,7 @@ import numpy as np
 
 from nudgelib.errors import InputError
 from nudgelib.runtime import dolfinx
-from nudgelib.solver.space import Space, in_space
+from nudgelib.solver.space import in_space
 from nudgelib.storage.files import replacing
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def export_fields(fields: "Fields", path: Path) -> Path:
     if not len(fields.times):
         raise InputError("This run kept no fields. Give its Case a save_every.")
     index = path if path.suffix == ".pvd" else path.with_name(f"{path.name}.pvd")
-    mesh = pyvista.UnstructuredGrid(*dolfinx.plot.vtk_mesh(Space(fields.grid).functions))
+    mesh = pyvista.UnstructuredGrid(*dolfinx.plot.vtk_mesh(fields.space.functions))
     root = ElementTree.Element("VTKFile", type="Collection", version="1.0")
     listing = ElementTree.SubElement(root, "Collection")
     for k, t in enumerate(fields.times):
