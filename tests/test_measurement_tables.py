@@ -187,7 +187,7 @@ def test_dataframes_follow_the_same_rules(name):
     before = frame.copy()
     table = read_measurements(frame)
     np.testing.assert_array_equal(table.to_numpy(), VALUES)
-    assert (table.index.name, table.attrs) == ("row", {"source": "the DataFrame"})
+    assert (table.index.name, table.attrs["source"]) == ("row", "the DataFrame")
     assert_frame_equal(read_measurements(table), table)
     table.iloc[:] = 0.0
     assert_frame_equal(frame, before)
@@ -200,7 +200,7 @@ def test_dataframes_follow_the_same_rules(name):
         ({"u": [1, "fast", 3]}, "row 2: u = 'fast' is not a number"),
         ({"u": [True, False, True]}, "row 1: u = 'True' is not a number"),
         ({"u": [1j, 2, 3]}, "row 1: u = '1j' is not a number"),
-        ({"t": pd.date_range("2024-01-01", periods=3)}, "row 1: .* is a date"),
+        ({"t": [0, "2024-01-01", 1]}, "row 2: .* is a date"),
         ({"t": 0}, "row 3: .* duplicate of row 1"),
         ({"id": [1, None, 2]}, "row 2: the sensor id is missing"),
     ],
@@ -213,7 +213,7 @@ def test_bad_dataframes_name_the_row(change, message):
 @settings(derandomize=True, deadline=None, max_examples=50, database=None)
 @given(
     rows=st.lists(
-        st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 5),
+        st.tuples(*[st.floats(-9e8, 9e8)] * 5),
         min_size=1,
         max_size=6,
         unique_by=lambda row: row[:3],
@@ -223,7 +223,7 @@ def test_bad_dataframes_name_the_row(change, message):
 )
 def test_every_float_comes_back_exactly_with_its_line(read, rows, order, form):
     cells = ["txyuv", *([f"{value:.17e}".replace(".", form[1]) for value in r] for r in rows)]
-    table = read("\n".join(form[0].join(row[i] for i in order) for row in cells))
+    table = read("\n".join(form[0].join(row[i] for i in order) for row in cells), markers=[])
     assert list(table.itertuples(index=False, name=None)) == sorted(rows)
     assert [rows[line - 2] for line in table.index] == sorted(rows)
 

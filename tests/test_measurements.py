@@ -89,7 +89,7 @@ def test_data_that_do_not_fit_the_flow_are_refused(flow, table, tmp_path):
     table.assign(x=table["x"].mask(table.index == 5, 1.5)).to_csv(tmp_path / "far.csv", index=False)
     for source, message in [
         (tmp_path / "far.csv", r"far.csv, line 7: the position \(1.5, .*outside the mesh"),
-        (table.assign(z=0.0, w=0.0), "is 3D, but the mesh is 2D"),
+        (table.assign(z=table.x, w=0.0), "is 3D, but the mesh is 2D"),
         (table.assign(t=table["t"] + 100), "nothing to assimilate"),
     ]:
         with pytest.raises(nl.InputError, match=message):

@@ -1,149 +1,176 @@
-"""What the column names of a measurement table mean, and their units."""
+"""What the column names of a measurement table mean."""
 
 import re
-import unicodedata
-from collections.abc import Sequence
-from fractions import Fraction
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from nudgelib.errors import InputError
+from nudgelib.measurements.options import Columns
+from nudgelib.measurements.units import KIND, KNOWN, LENGTHS, SPEEDS, TIMES, plain, spelling
 
-QUANTITIES = ("t", "x", "y", "z", "u", "v", "w")
-REQUIRED = ("t", "x", "y", "u", "v")
-
-
-def _units(spellings: dict[str, str]) -> dict[str, Fraction]:
-    return {unit: Fraction(size) for units, size in spellings.items() for unit in units.split()}
-
-
-_TIMES = _units(
-    {
-        "s sec secs second seconds": "1",
-        "ms msec millisecond milliseconds": "1e-3",
-        "us μs": "1e-6",
-        "ns": "1e-9",
-        "min minute minutes": "60",
-        "h hr hour hours": "3600",
-    }
-)
-_LENGTHS = _units(
-    {
-        "m metre metres meter meters": "1",
-        "cm": "1e-2",
-        "mm": "1e-3",
-        "um μm": "1e-6",
-        "km": "1e3",
-        "in inch inches": "0.0254",
-        "ft feet": "0.3048",
-    }
-)
-_SPEEDS = {
-    form.format(length, time): metres / seconds
-    for length, metres in _LENGTHS.items()
-    for time, seconds in _TIMES.items()
-    for form in ("{}/{}", "{} {}-1", "{}{}-1", "{} {}", "{} per {}", "{}p{}")
-} | {"mph": Fraction("0.44704")}
-_UNITS = {"t": _TIMES} | dict.fromkeys("xyz", _LENGTHS) | dict.fromkeys("uvw", _SPEEDS)
-_EXAMPLES = {"t": "s, ms, min or h"} | dict.fromkeys("xyz", "m, cm, mm, in or ft")
-_NO_UNIT = ("", "-", "1")
+REQUIRED = ("x", "y", "u", "v")
+FLAGS = ("valid", "invalid", "type", "flag")
+TRACKS = "(track|traj|trajectory|particle) ?(id|no|nr|number)?"
 _TEMPERATURE = re.compile(r"(°|deg ?)?[cfk]|celsius|kelvin")
-_SENSOR = re.compile(r"(sensor|probe|station)[ _-]?(id|name|no\.?|number)?|id|name")
-_NAME = re.compile(r"(time|[txyzuvw])(?:\s*[\[({](.*)[\])}]|[\s_/,]+(?:in[ _])?(.+))?")
+_ERROR = "(sigma|(std |standard )?uncertainty|unc|err|error)"
+_PLACE = "(points?|pos|position|coord|coordinates?)"
+_ID = " ?(id|name|no|number)?"
+# Quantity, rank and pattern, for a name with spaces for punctuation. The lowest rank is taken.
+_NAMES = [
+    ("t", 0, "t|time"),
+    ("t", 1, "time ?stamp|date ?time|(flow|solution|elapsed|physical) ?time"),
+    ("date", 0, "date"),
+    ("frame", 0, f"(frame|snapshot){_ID}"),
+    ("frame", 1, "(time ?)?step"),
+    ("sensor", 0, "sensor"),
+    ("sensor", 1, f"sensor{_ID}"),
+    ("sensor", 2, TRACKS),
+    ("sensor", 3, f"(probe|station){_ID}|id|name"),
+    ("valid", 0, "chc|(is ?)?valid|vtkvalidpointmask"),
+    ("invalid", 0, "is ?nan|invalid|masked|outlier"),
+    ("type", 0, "vector type"),
+    ("flag", 0, "flags?|mask|status"),
+    ("sigma", 0, "sigma|uncertainty( map)?"),
+]
+for i, (x, u, k) in enumerate(zip("xyz", "uvw", "ijk", strict=True)):
+    _NAMES += [
+        (x, 0, x),
+        (x, 1, f"{x} ?{_PLACE}|{_PLACE} ?[{x}{i}]"),
+        (u, 0, u),
+        (u, 1, f"[uv]( ?{x}| {i})|vel(ocity)? ?[{x}{u}{k}{i}]|[{x}{u}] ?vel(ocity)?"),
+        (u, 2, f"{x} displacement|{u} component"),
+        (f"sigma {u}", 0, f"{_ERROR} ?[uv]{x}|[uv]{x} ?{_ERROR}"),
+        (f"sigma {u}", 1, f"{_ERROR} ?{u}|{u} ?{_ERROR}"),
+    ]
+_PATTERNS = [(quantity, rank, re.compile(pattern)) for quantity, rank, pattern in _NAMES]
+_BRACKETS = re.compile(r"(.+?)[\s_/,]*(?:in )?[\[({](?![ijk]\])(.*)[\])}]")
+_UNITS = {unit for units in KNOWN.values() for unit in units}
+_PHYSICAL: dict[str, Mapping[str, object]] = {"time": TIMES, "length": LENGTHS, "velocity": SPEEDS}
 
 
 class Column(NamedTuple):
-    """Where a quantity is in the table, and the factor that takes it to SI units."""
+    """A column's quantity ("" for an extra one), its unit as spelled, and where it is."""
 
-    position: int
-    factor: Fraction = Fraction(1)
-
-
-def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).lower().replace("−", "-").strip().strip("\"'")
+    quantity: str
+    unit: str = ""
+    rank: int = 0
+    position: int = 0
 
 
-def _unit(text: str) -> str:
-    text = re.sub(r"[\s_.*·⋅]+", " ", re.sub(r"[\[\](){}^]", "", _plain(text)))
-    return re.sub(" ?/ ?", "/", text).strip().removeprefix("in ")
+@lru_cache(maxsize=4096)
+def meaning(name: str) -> Column:
+    """Return the quantity and the unit in a column name."""
+    name = plain(name)[:200]
+    if match := _BRACKETS.fullmatch(name):
+        readings = [(match[1], spelling(match[2]))]
+    else:  # x_mm and 'U m/s' have a unit, but u_rms and x/D have none.
+        cuts = [(name[: c.start()], spelling(name[c.end() :])) for c in re.finditer("[ _/,]", name)]
+        readings = [(name, ""), *((stem, unit) for stem, unit in cuts if unit in _UNITS)]
+    for stem, unit in readings:
+        stem = re.sub(r"[\s_:.,/\[\]-]+", " ", stem).strip()
+        for quantity, rank, pattern in _PATTERNS:
+            if pattern.fullmatch(stem) and not (quantity == "t" and _TEMPERATURE.fullmatch(unit)):
+                if unit and not match and quantity in KIND:
+                    if unit not in KNOWN[KIND[quantity]]:
+                        continue
+                    rank += 3 * (unit not in _PHYSICAL[KIND[quantity]] or "px" in unit)
+                return Column(quantity, unit, rank)
+    return Column("", readings[-1][1])
 
 
-def _meaning(name: str) -> tuple[str, str]:
-    """Return the quantity and the unit in a column name. An extra column has no quantity."""
-    name = _plain(name)
-    if _SENSOR.fullmatch(re.sub(r"\s*[\[(].*", "", name)):
-        return "sensor", ""
-    match = _NAME.fullmatch(name)
-    if not match:
-        return "", ""
-    quantity, unit = match[1][0], _unit(match[2] or match[3] or "")
-    if match[3] and unit not in _UNITS[quantity] and match[3][0] not in "[(":
-        return "", ""  # u_rms, x/D
-    if quantity == "t" and _TEMPERATURE.fullmatch(unit):
-        return "", ""
-    return quantity, unit
+def meanings(names: Sequence[str], columns: Columns) -> list[Column]:
+    """Return the meaning of each name, after the user's list or mapping of names."""
+    found = [meaning(name) for name in names]
+    if isinstance(columns, Mapping):
+        for old, new in columns.items():
+            if new and meaning(old).quantity and not (_places(names, old) and meaning(new)[0]):
+                old, new = (new, old) if _places(names, new) else (old, new)  # {"x": "PosX"}
+            for i in _places(names, old):
+                named = meaning(new or "")
+                found[i] = Column(named.quantity, named.unit or meaning(names[i]).unit, -1)
+    elif columns and len(columns) == len(names):
+        pairs = zip(map(meaning, columns), found, strict=True)
+        found = [new._replace(unit=new.unit or old.unit) for new, old in pairs]
+    return [column._replace(position=i) for i, column in enumerate(found)]
 
 
-def likeness(names: Sequence[str]) -> int:
-    """Count the required columns among these names."""
-    return len({_meaning(name)[0] for name in names}.intersection(REQUIRED))
+def _places(names: Sequence[str], name: str) -> list[int]:
+    exact = [i for i, other in enumerate(names) if other.strip() == name.strip()]
+    stems = [re.sub(r"\s*[\[(].*", "", plain(other)) for other in names]
+    return exact or [i for i, stem in enumerate(stems) if stem == plain(name)]
 
 
-def is_units_row(cells: Sequence[str], names: Sequence[str]) -> bool:
+def likeness(names: Sequence[str], columns: Columns = None) -> tuple[int, bool]:
+    """Count the required columns among these names, and tell whether one is the time."""
+    found = {c.quantity for c in meanings(names, columns if isinstance(columns, Mapping) else None)}
+    return len(found.intersection(REQUIRED)), "t" in found
+
+
+def is_units_row(cells: Sequence[str], names: Sequence[str], columns: Columns = None) -> bool:
     """Tell whether a row holds the units of the named columns, and no measurement."""
-    under = [(_meaning(name)[0], _unit(cell)) for name, cell in zip(names, cells, strict=False)]
-    under = [(quantity, unit) for quantity, unit in under if quantity in _UNITS]
+    pairs = zip(meanings(names, columns), cells, strict=False)
+    under = [(KIND[c.quantity], spelling(cell)) for c, cell in pairs if c.quantity in KIND]
     return (
         len(cells) > 2
         and not any(re.match(r"[-+, ]*\d", unit) for _, unit in under)
-        and any(unit in _UNITS[quantity] for quantity, unit in under)
+        and any(unit in KNOWN[kind] for kind, unit in under)
     )
 
 
-def find_columns(names: Sequence[str], units: Sequence[str], where: str) -> dict[str, Column]:
-    """Map each quantity, and the sensor, to its column. `units` is the units row, or empty."""
-    units = [*units, *[""] * len(names)]
-    found: dict[str, list[int]] = {}
-    for i, name in enumerate(names):
-        quantity = _meaning(name)[0]
-        if quantity and not (quantity == "t" and _TEMPERATURE.fullmatch(_unit(units[i]))):
-            found.setdefault(quantity, []).append(i)
-    if explicit := [i for i in found.get("sensor", []) if _plain(names[i]).startswith("sensor")]:
-        found["sensor"] = [i for i in explicit if _plain(names[i]) == "sensor"] or explicit
-    for quantity, places in found.items():
-        if len(places) > 1:
-            both = " and ".join(f"{names[i]!r} (column {i + 1})" for i in places)
+def find_columns(
+    names: Sequence[str], units: Sequence[str], columns: Columns, where: str
+) -> dict[str, Column]:
+    """Map each quantity to its column, and "flag 5" to a flag. `units` is the units row."""
+    among = ", ".join(map(repr, names[:20])) or "no columns"
+    if isinstance(columns, Mapping):
+        for old, new in columns.items():
+            if not _places(names, old) and not _places(names, new or old):
+                raise InputError(f"{where}: columns names {old!r}, which is not among {among}.")
+    elif columns and len(columns) != len(names):
+        raise InputError(f"{where}: columns has {len(columns)} names for {len(names)} columns.")
+    found: dict[str, list[Column]] = {}
+    for column, below in zip(meanings(names, columns), [*units, *[""] * len(names)], strict=False):
+        quantity, unit = column.quantity, spelling(below)
+        if not quantity or (quantity == "t" and _TEMPERATURE.fullmatch(unit)):
+            continue
+        if quantity in KIND and unit and _size(column.unit or unit) != _size(unit):
             raise InputError(
-                f"{where}: {both} could each be {quantity}. "
-                f"Name one of them {quantity!r}, and rename or remove the rest."
+                f"{where}: column {names[column.position]!r} has another unit, {below!r}, in the "
+                "units row. Remove the wrong one."
             )
-    starts = {_plain(name)[0] for name in names if re.match(r"[zw][\s_/,]", _plain(name))}
-    solid = "z" in found or "w" in found or starts == {"z", "w"}
-    if missing := [q for q in (QUANTITIES if solid else REQUIRED) if q not in found]:
+        key = f"{quantity} {column.position}" if quantity in FLAGS else quantity
+        found.setdefault(key, []).append(column._replace(unit=column.unit or unit))
+    for group in ("xyz", "uvw", ["sigma u", "sigma v", "sigma w"]):
+        # Beside Vx and Vy, a column V is the speed; beside u and v, a column Vz is an extra.
+        first, second = ({c.rank for c in found.get(q, [])} for q in group[:2])
+        for q in group if first & second else ():
+            rank = min((first & second) - {-1}, default=None)
+            found[q] = [c for c in found.get(q, []) if c.rank in (-1, rank) or rank is None]
+    chosen = {}
+    for quantity, rivals in found.items():
+        best = [c for c in rivals if c.rank == min(rival.rank for rival in rivals)]
+        if len(best) == 1:
+            chosen[quantity] = best[0]
+        elif best and (quantity in KIND or quantity == "sensor"):
+            both = " and ".join(f"{names[c.position]!r} (column {c.position + 1})" for c in best)
+            raise InputError(
+                f"{where}: {both} could each be {quantity}. Say which, as in "
+                f"columns={{{names[best[0].position]!r}: {quantity!r}}}."
+            )
+    starts = {plain(name)[0] for name in names if re.match(r"[zw][\s_/,]", plain(name))}
+    solid = starts == {"z", "w"} and not columns
+    if missing := [q for q in ("xyzuvw" if solid else REQUIRED) if q not in chosen]:
         raise InputError(
-            f"{where}: there is no column for {', '.join(missing)} among "
-            f"{', '.join(map(repr, names[:20])) or 'no columns'}. Name the columns t, x, y, u, v "
-            "(in 3D, both z and w too), with any unit written as in 'x [mm]'."
+            f"{where}: there is no column for {', '.join(missing)} among {among}. Say which is "
+            f"which, as in columns={{'its name': '{missing[0]}'}}, or name the columns t, x, y, "
+            "u, v (in 3D, both z and w too), with any unit written as in 'x [mm]'."
         )
-    return {
-        q: Column(i) if q == "sensor" else Column(i, _factor(q, names[i], units[i], where))
-        for q in (*QUANTITIES, "sensor")
-        for i in found.get(q, [])
-    }
+    return chosen
 
 
-def _factor(quantity: str, name: str, below: str, where: str) -> Fraction:
-    factors = set()
-    for unit in (_meaning(name)[1], _unit(below)):
-        if unit in _UNITS[quantity]:
-            factors.add(_UNITS[quantity][unit])
-        elif unit not in _NO_UNIT:
-            raise InputError(
-                f"{where}: column {name!r} has the unit {unit!r}, which is not a known unit of "
-                f"{quantity}. Convert it to {_EXAMPLES.get(quantity, 'm/s, cm/s, mm/s or km/h')}."
-            )
-    if len(factors) > 1:
-        raise InputError(
-            f"{where}: column {name!r} has another unit, {below!r}, in the units row. "
-            "Remove the wrong one."
-        )
-    return factors.pop() if factors else Fraction(1)
+def _size(unit: str) -> object:
+    """Return what two spellings of one unit have in common."""
+    if unit in SPEEDS:
+        return tuple(map(_size, SPEEDS[unit]))
+    return LENGTHS.get(unit) or TIMES.get(unit) or unit

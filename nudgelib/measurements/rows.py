@@ -3,33 +3,59 @@
 import csv
 import io
 import re
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from nudgelib.errors import InputError
-from nudgelib.measurements.header import REQUIRED, Column
-from nudgelib.measurements.layout import BLANK, COMMENT, Layout, as_header, as_units, split
+from nudgelib.measurements.header import REQUIRED, Column, find_columns
+from nudgelib.measurements.heading import BLANK, COMMENT, as_header, as_units, split
+from nudgelib.measurements.options import Options
+from nudgelib.measurements.sheet import Sheet
+from nudgelib.measurements.values import DECIMAL, TOTAL
+
+_CHUNK = 4_000_000  # Characters at a time, so that a long file never exists as lines or cells.
 
 
-def read_cells(
-    lines: list[str], layout: Layout, columns: dict[str, Column], source: str
+def read_rows(text: str, sheet: Sheet, options: Options) -> Iterator[Sheet]:
+    """Fill `sheet` with the rows of `text` that follow its comments."""
+    columns = find_columns(sheet.names, sheet.units, options.columns, sheet.where)
+    start, line = sum(len(comment) + 1 for comment in sheet.comments), len(sheet.comments) + 1
+    while start < len(text):
+        end = text.find("\n", start + _CHUNK) + 1 or len(text)
+        if text.count('"', start, end) % 2:  # A quoted field spans the cut.
+            end = text.find("\n", text.find('"', end)) + 1 or len(text)
+        lines = text[start:end].removesuffix("\n").split("\n")
+        keep = _row_mask(lines, line, sheet, columns, re.search("[#%]|//", text[start:end]))
+        notes = list(sheet.notes)
+        for i in reversed(range(len(lines) if end == len(text) else 0)):
+            if keep[i] and not TOTAL.match(lines[i].lstrip(BLANK)):
+                break
+            if keep[i]:
+                keep[i] = False
+                notes.append(f"Line {line + i}, {lines[i][:20]!r}, is no measurement.")
+        if rows := list(compress(lines, keep)):
+            cells = _cells(rows, np.flatnonzero(keep) + line, sheet, columns)
+            yield replace(sheet, cells=cells, done=end / len(text), notes=notes)
+        start, line = end, line + len(lines)
+
+
+def _cells(
+    rows: list[str], numbers: np.ndarray, sheet: Sheet, columns: dict[str, Column]
 ) -> pd.DataFrame:
-    """Return the text of the wanted columns, labelled by position and indexed by line."""
-    keep = _row_mask(lines, layout, columns, source)
-    rows, numbers = list(compress(lines, keep)), np.flatnonzero(keep) + 1
-    separator, width = layout.separator, len(layout.names)
-    if not rows:
-        return pd.DataFrame()
+    separator, width = sheet.separator, len(sheet.names)
     if separator == " ":
         rows = [" ".join(row.split()) for row in rows]
-    data = "\n".join(rows).encode()
-    if b'"' in data:
-        starts, counts, spills = _quoted_shape(rows, numbers, separator, width, source)
+    text = "\n".join(rows)
+    starts: range | list[int] = range(len(rows))
+    if '"' in text:
+        starts, counts, spills = _quoted_shape(rows, numbers, separator, width, sheet.source)
         numbers = numbers[starts]
     else:
-        counts = np.array([row.count(separator) + 1 for row in rows])
+        counts = np.array([row.count(separator) for row in rows]) + 1
         spills, empty = np.zeros(len(rows), dtype=bool), separator + " \t"
         for i in np.flatnonzero(counts > width).tolist():
             spills[i] = rows[i].rstrip(empty).count(separator) >= width
@@ -41,62 +67,78 @@ def read_cells(
             else 'Name every column, and quote a field that holds the separator, as in "1,5".'
         )
         raise InputError(
-            f"{source}, line {numbers[i]}: the row {lines[numbers[i] - 1][:60]!r} has {counts[i]} "
-            f"field(s), but the header on line {layout.header + 1} has {width}. {remedy}"
+            f"{sheet.source}, line {numbers[i]}: the row {rows[starts[i]][:60]!r} has {counts[i]} "
+            f"field(s), but there are {width} column names. {remedy}"
         )
-    cells = pd.read_csv(
-        io.BytesIO(data),
-        sep=separator,
-        engine="c",
-        header=None,
-        names=range(width),
-        index_col=False,
-        usecols=[column.position for column in columns.values()],
-        dtype=object,
-        na_filter=False,
-        skipinitialspace=True,
+
+    def parse(**how: object) -> pd.DataFrame:
+        return pd.read_csv(
+            io.BytesIO(text.encode()),
+            sep=separator,
+            names=range(width),
+            index_col=False,
+            usecols=[column.position for column in columns.values()],
+            skipinitialspace=True,
+            keep_default_na=False,
+            low_memory=False,
+            **how,
+        ).set_axis(pd.Index(numbers, name="line"))
+
+    # Plain numbers come straight from pandas. Anything else stays text, to be judged by the cell.
+    measured = [column.position for q, column in columns.items() if q in tuple("txyzuvw")]
+    mark = "," if separator != "," and re.search(r"\d,\d", text[:10_000]) else "."
+    cells = parse(
+        dtype={column.position: object for q, column in columns.items() if q == "sensor"},
+        na_values={position: ["", "nan", "NaN"] for position in measured},
+        decimal=mark,
     )
-    return cells.set_axis(pd.Index(numbers, name="line"))
+    numeric = [position for position in measured if cells[position].dtype.kind in "if"]
+    sample = (row.split(separator) for row in rows[:1000])
+    sure = mark != ("." if separator == ";" else ",") or any(
+        re.search(DECIMAL.format(mark), "\n".join(fields[p].strip() for p in numeric))
+        for fields in sample
+        if len(fields) >= width
+    )
+    return cells if sure and numeric == measured else parse(dtype=object, na_filter=False)
 
 
 def _row_mask(
-    lines: list[str], layout: Layout, columns: dict[str, Column], source: str
+    lines: list[str], first: int, sheet: Sheet, columns: dict[str, Column], commented: object
 ) -> list[bool]:
     """Mark the rows: not empty lines, comments, or the heading again, as in joined files."""
-    heading = set(lines[: layout.start])
+    heading = set(sheet.comments)
     keep = [line not in heading and bool(line.strip(BLANK)) for line in lines]
-    marked = [i for i, match in enumerate(map(COMMENT.match, lines)) if match and keep[i]]
+    matches = map(COMMENT.match, lines if commented else [])
     text_first = all(c.position > 0 for q, c in columns.items() if q != "sensor")
     doubtful = []
-    for i in marked:
+    for i in [i for i, match in enumerate(matches) if match and keep[i]]:
         keep[i] = False
-        fields = split(lines[i], layout.separator)
-        if len(fields) >= len(layout.names) and re.match(
-            r"[-+.]?\d", fields[columns["t"].position]
-        ):
+        fields = split(lines[i], sheet.separator)
+        if len(fields) >= len(sheet.names) and re.match(r"[-+.]?\d", fields[columns["x"].position]):
             if text_first and re.match(r"\s*#[^\s#]", lines[i]):
                 doubtful.append(i)
-        elif len(lines[i]) > 8 and _changes_heading(lines[i], layout):
+        elif len(lines[i]) > 8 and _changes_heading(lines[i], sheet):
             raise InputError(
-                f"{source}, line {i + 1}: these names or units differ from those of the header on "
-                f"line {layout.header + 1}. Use one header for the whole table."
+                f"{sheet.source}, line {first + i}: these names or units differ from those of the "
+                "header. Use one header for the whole table."
             )
     if doubtful and any(keep):
         raise InputError(
-            f"{source}, line {doubtful[0] + 1}: this could be a comment or a row whose first "
-            "field starts with '#'. Put a space after the '#' of a comment, or quote the field."
+            f"{sheet.source}, line {first + doubtful[0]}: this could be a comment or a row whose "
+            "first field starts with '#'. Put a space after the '#' of a comment, or quote the "
+            "field."
         )
     for i in doubtful:
         keep[i] = True
     return keep
 
 
-def _changes_heading(line: str, layout: Layout) -> bool:
+def _changes_heading(line: str, sheet: Sheet) -> bool:
     if {"x", "y", "u", "v"} <= set(line.lower()):
-        count, _, names = as_header(line)
-        if count == len(REQUIRED) and len(names) == len(layout.names):
-            return [name.lower() for name in names] != [name.lower() for name in layout.names]
-    return as_units(line, layout.separator, layout.names) not in ([], layout.units)
+        (count, _), _, names = as_header(line, None)
+        if count == len(REQUIRED) and len(names) == len(sheet.names):
+            return [name.lower() for name in names] != [name.lower() for name in sheet.names]
+    return as_units(line, sheet.separator, sheet.names, None) not in ([], sheet.units)
 
 
 def _quoted_shape(

@@ -1,129 +1,210 @@
-"""Read a table of velocity measurements from a text file or a DataFrame."""
+"""Read velocity measurements from files, a DataFrame or an xarray Dataset into one table."""
 
 import os
+import sys
 import warnings
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from nudgelib.checks import number
 from nudgelib.errors import InputError
-from nudgelib.measurements.header import Column, find_columns, is_units_row, likeness
-from nudgelib.measurements.layout import find_layout
-from nudgelib.measurements.rows import read_cells
-from nudgelib.measurements.textfile import read_lines
-from nudgelib.measurements.values import refuse, to_ids, to_numbers
+from nudgelib.measurements.collect import Rows
+from nudgelib.measurements.dataframe import read_frame, was_read
+from nudgelib.measurements.layouts.netcdf import read_dataset
+from nudgelib.measurements.options import Columns, Options, units_by_quantity
+from nudgelib.measurements.sources import Files
+from nudgelib.measurements.validity import blank_flagged
+
+if TYPE_CHECKING:
+    import xarray
+
+_Path = str | os.PathLike[str]
 
 
 def read_measurements(
-    source: str | os.PathLike[str] | pd.DataFrame, *, max_bytes: int = 500_000_000
+    source: "_Path | Sequence[_Path] | pd.DataFrame | xarray.Dataset",
+    *,
+    frame_interval: float | None = None,
+    pulse_interval: float | None = None,
+    scale: float | None = None,
+    units: str | Mapping[str, str] | None = None,
+    columns: Columns = None,
+    flip_y: bool | float = False,
+    markers: Sequence[float] | None = None,
+    max_bytes: float | None = None,
 ) -> pd.DataFrame:
-    """Return the float columns `t, x, y[, z], u, v[, w]` in SI units, and `sensor` if there is one.
+    """Return the float columns `t, x, y[, z], u, v[, w]` in SI units, and any `sigma` and `sensor`.
 
-    Rows are sorted by t, sensor, x, y, z, and a missing velocity is NaN. The index is the file
-    line ("line") or the position in the DataFrame ("row"), from 1, and `attrs["source"]` names
-    the source; a result that is read again keeps both. A file over `max_bytes` is refused unread.
-    Bad input raises `InputError`.
+    source: a file, a folder, a pattern, a list of files, a DataFrame or an xarray Dataset.
+    frame_interval: the seconds from one frame to the next, for a source that holds no time.
+    pulse_interval: the seconds over which a displacement was measured. The default is the
+        header's, and else `frame_interval`.
+    scale: the metres in the file's unit of length, such as a pixel. With it, a velocity in pixels
+        or with no unit is a displacement.
+    units: overrules the file, as in `{"time": "ms", "length": "mm", "velocity": "mm/frame"}`.
+    columns: a name for each column, or a mapping such as `{"PosX": "x", "flag": None}`.
+    flip_y: True mirrors y within its range, and a height in metres gives that height minus y.
+        Both change the sign of v.
+    markers: the numbers that stand for no value. By default those such as -999 are recognised.
+    max_bytes: the most that the files may hold or unpack to; by default 500 MB each, 2 GB in all.
+
+    Rows are sorted by t, sensor, x, y, z, and a missing, flagged or masked velocity is NaN. The
+    index is the line of a single file ("line") or else counts rows ("row"), from 1. In `attrs`,
+    "source" names the source and "summary" says what was understood; it is printed unless the
+    source is a plain table. Data with one z and no w other than 0 are 2D, and "plane" holds that z
+    and whether w was given. A result that is read again keeps all these. Bad input raises
+    `InputError`.
     """
-    number("max_bytes", max_bytes, above=0)
+    if max_bytes is not None:
+        number("max_bytes", max_bytes, above=0)
+    known = dict(source.attrs) if isinstance(source, pd.DataFrame) and was_read(source) else {}
+    markers = [] if known and markers is None else markers
+    options = Options(
+        frame_interval, pulse_interval, scale, units_by_quantity(units), columns, flip_y, markers
+    )
+    files = None
     if isinstance(source, pd.DataFrame):
-        name, cells, columns = _frame_cells(source)
-        separator, guessed = "", False
-    elif isinstance(source, str | os.PathLike):
-        name = os.path.expanduser(source)
-        lines, guessed = read_lines(Path(name), max_bytes)
-        layout = find_layout(lines, name)
-        columns = find_columns(layout.names, layout.units, f"{name}, line {layout.header + 1}")
-        cells, separator = read_cells(lines, layout, columns, name), layout.separator
-        del lines
+        sheet = read_frame(source, options)
+        rows = Rows(sheet.source, [("", sheet)], options)
+    elif "xarray" in sys.modules and isinstance(source, sys.modules["xarray"].Dataset):
+        name = "the Dataset"
+        rows = Rows(name, (("", s) for s in read_dataset(source, name, options, "xarray")), options)
     else:
-        raise InputError(
-            f"Measurements cannot be read from a {type(source).__name__}. "
-            "Give the path of a text file, or a pandas DataFrame."
-        )
-    if cells.empty:
-        raise InputError(f"{name}: there are no rows under the header. Add the measurements.")
-    table = _convert(cells, columns, name, separator)
-    position = [axis for axis in "xyz" if axis in table]
-    if "sensor" in table:
-        _refuse_duplicates(table, ["t", "sensor"], name)
-        if guessed:
-            _warn_of_spelling(table["sensor"], name)
-    _refuse_duplicates(table, ["t", *position], name)
-    table = table.sort_values(["t", "sensor"] if "sensor" in table else ["t", *position])
-    table.attrs = {"source": name}
+        files = Files(source, max_bytes)
+        rows = Rows(files.name, files.sheets(options), options)
+        rows.notes += files.notes
+        _warn_of_spelling(rows, files.guessed_encoding)
+    rows.set_times(listed=bool(files and files.listed))
+    _check_ids(rows)
+    lost = blank_flagged(rows.data, rows.source)
+    _check_velocities(rows, lost)
+    attrs: dict[str, Any] = {"source": rows.source} | _flatten(rows)
+    if flip_y is not False:
+        y = rows.data["y"]
+        height = y.min() + y.max() if flip_y is True else flip_y
+        rows.data["y"], rows.data["v"] = height - y, -rows.data["v"]
+        rows.notes.append(f"y is flipped to {height:g} m - y, and v to -v.")
+    rows.sort()
+
+    summary = _summary(rows, lost)
+    plain = rows.sheets[0].layout == "a table" and len(set(rows.paths)) == 1
+    timed = not rows.units["time"].startswith(("frames", "none", "s since"))
+    if not (plain and timed) or rows.notes or set(lost) - {"empty"} or scale or pulse_interval:
+        print(summary)
+    elif "summary" in known and not units:
+        summary = known["summary"]
+    table = _as_table(rows)
+    if "z" in table:
+        known.pop("plane", None)
+    table.attrs = known | attrs | {"summary": summary}
     return table
 
 
-def _frame_cells(frame: pd.DataFrame) -> tuple[str, pd.DataFrame, dict[str, Column]]:
-    """Return a DataFrame's name, its rows with columns labelled by position, and their meaning."""
-    if frame.index.name in ("line", "row") and "source" in frame.attrs:
-        name, index = str(frame.attrs["source"]), frame.index
-    else:
-        name, index = "the DataFrame", pd.Index(np.arange(1, len(frame) + 1), name="row")
-    levels = [level for level in frame.index.names if level and level not in frame.columns]
-    if levels and frame.index is not index:
-        frame = frame.reset_index(levels)
-    names, units = [str(label) for label in frame.columns.get_level_values(0)], []
-    if frame.columns.nlevels > 1:
-        units = [str(label) for label in frame.columns.get_level_values(1)]
-        units = ["" if unit.startswith("Unnamed:") else unit for unit in units]
-    cells = frame.set_axis(index).set_axis(range(len(names)), axis="columns")
-    if not any(dtype.kind in "iu" for dtype in cells.dtypes) and likeness(names):
-        cells = cells[~(cells.isna() | cells.eq("") | cells.eq(names)).all(axis="columns")]
-        top = ["" if pd.isna(cell) is True else str(cell) for cell in cells[:1].to_numpy().flat]
-        if not units and is_units_row(top, names):
-            cells, units = cells.iloc[1:], top
-    return name, cells, find_columns(names, units, name)
+def _as_table(rows: Rows) -> pd.DataFrame:
+    data = rows.data
+    index = pd.RangeIndex(1, len(data["t"]) + 1, name="row")
+    if len({sheet.source for sheet in rows.sheets}) == 1:
+        lines = pd.Index(data["line"], name=rows.label)
+        index = lines if lines.sort_values().is_unique else index
+    if "sigma" in data and np.isnan(data["sigma"]).all():
+        del data["sigma"]
+    table = pd.DataFrame(
+        {q: data[q] for q in (*"txyzuvw", "sigma") if q in data}, index, copy=False
+    )
+    if "sensor" in data:
+        table["sensor"] = pd.array(data["sensor"], dtype="str")
+    return table
 
 
-def _convert(
-    cells: pd.DataFrame, columns: dict[str, Column], source: str, separator: str
-) -> pd.DataFrame:
-    raw = {name: cells[column.position] for name, column in columns.items() if name != "sensor"}
-    table = pd.DataFrame(index=cells.index)
-    for name, values in to_numbers(raw, source, separator).items():
-        factor = columns[name].factor
-        with np.errstate(over="ignore"):  # Dividing by 1000 rounds once; 1e-3 is itself rounded.
-            values = values * factor.numerator / factor.denominator
-        if (bad := np.isinf(values)).any():
-            problem = f"{name} is infinite. Write a finite number, or NaN for a missing velocity"
-            raise refuse(source, raw[name], int(bad.argmax()), problem)
-        if name in "txyz" and (bad := np.isnan(values)).any():
-            problem = (
-                f"{name} is missing, which only a velocity may be. Fill it in or remove the row"
+def _check_ids(rows: Rows) -> None:
+    """Leave out particles that belong to no track, and ids that only count the rows."""
+    data = rows.data
+    if (unlinked := data.pop("unlinked", np.array([]))).any() and not unlinked.all():
+        rows.notes.append(f"{unlinked.sum():,} unlinked particle(s), of id -1, are left out.")
+        rows.take(~unlinked)
+    if "sensor" in data and np.ptp(data["t"]) and pd.Index(data["sensor"]).is_unique:
+        places = pd.DataFrame({axis: data[axis] for axis in "xyz" if axis in data})
+        if places.duplicated().any() and all(name.isdigit() for name in data["sensor"]):
+            del data["sensor"]
+            rows.notes.append("The ids only count rows, so sensors are told apart by position.")
+
+
+def _check_velocities(rows: Rows, lost: dict[str, int]) -> None:
+    for name in [q for q in "xyzuvw" if q in rows.data]:
+        if (bad := np.isinf(rows.data[name])).any():
+            raise InputError(
+                f"{rows.where(int(bad.argmax()))}: {name} is infinite. Write a finite number, or "
+                "NaN for a missing velocity."
             )
-            raise refuse(source, raw[name], int(bad.argmax()), problem)
-        table[name] = values
-    if "sensor" in columns:
-        ids = to_ids(cells[columns["sensor"].position], source)
-        if ids is not None:
-            table["sensor"] = pd.array(ids, dtype="str")
-    return table
-
-
-def _warn_of_spelling(ids: pd.Series, source: str) -> None:
-    for line, sensor in ids.drop_duplicates().items():
-        if not sensor.isascii():
+    for cause, count in lost.items():
+        if cause.startswith("flagged") and count > len(rows.data["u"]) / 2:
             warnings.warn(
-                f"{source}, line {line}: the file is not UTF-8, so its code page is taken to be "
-                f"Windows-1252. If the sensor id {sensor!r} looks wrong, save the file as UTF-8.",
-                UnicodeWarning,
+                f"{rows.source}: {count:,} of {len(rows.data['u']):,} vectors are {cause}. If that "
+                "column means something else, map it to 'valid', 'invalid' or None with columns.",
                 stacklevel=3,
             )
-            return
 
 
-def _refuse_duplicates(table: pd.DataFrame, key: list[str], source: str) -> None:
-    repeats = table.duplicated(key).to_numpy()
-    if repeats.any():
-        row = int(repeats.argmax())
-        values = table[key].iloc[row]
-        first = table.index[(table[key] == values).all(axis="columns").argmax()]
-        problem = (
-            f"this is a duplicate of {table.index.name} {first}, with the same "
-            f"{', '.join(f'{name} = {value}' for name, value in values.items())} "
-            f"({repeats.sum():,} such row(s) in all). Remove or merge the duplicates"
+def _flatten(rows: Rows) -> dict[str, Any]:
+    """Drop z and w from data in a plane, and return the attribute that remembers it."""
+    data = rows.data
+    largest = {q: np.fmax.reduce(np.abs(data[q]), initial=0) for q in "xyuvw" if q in data}
+    if "z" not in data:
+        if data.pop("w", None) is not None:
+            rows.notes.append(f"There is no z, so w (up to {largest['w']:g} m/s) is not used.")
+        return {}
+    z, has_w = float(data["z"][0]), "w" in data
+    level = np.ptp(data["z"]) <= 1e-9 * max(largest["x"], largest["y"])
+    if not has_w and not (level and len(data["z"]) > 1):
+        raise InputError(
+            f"{rows.sheets[0].where}: there is no column for w, and z does not show one plane. "
+            "Add w, with NaN if it was not measured, or ignore z with columns={'z': None}."
         )
-        raise refuse(source, table["t"], row, problem)
+    if not level or largest.get("w", 0) > 1e-9 * max(largest["u"], largest["v"]):
+        return {}
+    if has_w and np.isnan(data["w"]).all():
+        has_w = False
+    del data["z"]
+    data.pop("w", None)
+    rows.notes.append(f"All rows have z = {z:g} m and {'w = 0' if has_w else 'no w'}: this is 2D.")
+    return {"plane": {"z": z, "w": has_w}}
+
+
+def _summary(rows: Rows, lost: dict[str, int]) -> str:
+    data, files = rows.data, len(set(rows.paths))
+    t, missing = data["t"], int((np.isnan(data["u"]) | np.isnan(data["v"])).sum())
+    spans = [f"{q} = {data[q].min():g} to {data[q].max():g} m" for q in "xyz" if q in data]
+    speed = np.fmax.reduce(np.hypot(data["u"], data["v"]), initial=0)
+    causes = ", ".join(f"{count:,} {cause}" for cause, count in lost.items())
+    kept = f"Vectors: {len(t) - missing:,} kept, {missing:,} missing" + (
+        f" ({causes})" * bool(lost)
+    )
+    if zeros := int(((data["u"] == 0) & (data["v"] == 0)).sum()):
+        kept += f". {zeros:,} of those kept have u = v = 0"
+    lines = [
+        f"Read {rows.source} as {rows.sheets[0].layout}{f', {files:,} files' * (files > 1)}.",
+        "Units: "
+        + "; ".join(f"{k}: {rows.units[k]}" for k in ("time", "length", "velocity"))
+        + ".",
+        f"Frames: {np.count_nonzero(np.diff(t)) + 1:,}, at t = {t[0]:g} to {t[-1]:g} s; "
+        f"{', '.join(spans)}; speeds up to {speed:.4g} m/s.",
+        kept + ".",
+        *list(dict.fromkeys(rows.notes))[:12],
+    ]
+    return "\n  ".join(lines)
+
+
+def _warn_of_spelling(rows: Rows, guessed: set[str]) -> None:
+    if guessed and "sensor" in rows.data:
+        for row, sensor in pd.Series(rows.data["sensor"]).drop_duplicates().items():
+            if not sensor.isascii() and rows.paths[rows.data["sheet"][row]] in guessed:
+                warnings.warn(
+                    f"{rows.where(row)}: the file is not UTF-8, so its code page is taken to be "
+                    f"Windows-1252. If the sensor id {sensor!r} looks wrong, save it as UTF-8.",
+                    UnicodeWarning,
+                    stacklevel=3,
+                )
+                return

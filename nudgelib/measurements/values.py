@@ -16,10 +16,11 @@ _MISSING = {  # In every letter case.
     for letters in product(*({letter, letter.upper()} for letter in word))
 }
 # A line with a mark that cannot be a thousands separator, which settles what the mark means.
-_DECIMAL = r"(?m)^(?![-+−]?[1-9]\d{{0,2}}[{0}]\d{{3}}$)[-+−]?\d*[{0}]\d"
+DECIMAL = r"(?m)^(?![-+−]?[1-9]\d{{0,2}}[{0}]\d{{3}}$)[-+−]?\d*[{0}]\d"
+TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|avg)\b(?![-_ ]?[a-z])")
 _HINTS = {
     r"\d+[-/.]\d+[-/.]\d{4}\b.*|\d{4}[-/.]\d\d?[-/.]\d\d?(\D.*)?|.*\d:\d\d.*": (
-        "is a date or a time of day, not a number. Write times as seconds since the start"
+        "is a date or a time of day among numbers. Write all times in one way"
     ),
     r"[-+]?\d{1,3}([.,'’_\s]\d{2,3})+([.,]\d+)?": "has thousands separators. Remove them",
     r"(?i:time|[txyzuvw])(\W.*|_.*)?": (
@@ -118,7 +119,7 @@ def _check_marks(
 
     if len(first) == 2:
         rare, usual = sorted(first, key=lambda m: sum(text.count(m) for text in texts.values()))
-        (row, name), index = first[rare], columns["t"].index
+        (row, name), index = first[rare], columns["x"].index
         problem = (
             f"{shown(row, name)} has {rare!r}, but {shown(*first[usual])} on {index.name} "
             f"{index[first[usual][0]]} has {usual!r}. Use one decimal mark and no thousands "
@@ -126,7 +127,7 @@ def _check_marks(
         )
         raise refuse(source, columns[name], row, problem)
     unusual = "." if separator == ";" else ","
-    if unusual in first and not any(re.search(_DECIMAL.format(unusual), t) for t in texts.values()):
+    if unusual in first and not any(re.search(DECIMAL.format(unusual), t) for t in texts.values()):
         row, name = first[unusual]
         problem = (
             f"{shown(row, name)} is ambiguous: {unusual!r} could be a decimal mark or a thousands "

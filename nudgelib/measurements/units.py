@@ -1,0 +1,84 @@
+"""Units as people spell them, and the factors that take them to SI."""
+
+import re
+import unicodedata
+from fractions import Fraction
+
+
+def _sizes(spellings: dict[str, str]) -> dict[str, Fraction]:
+    return {unit: Fraction(size) for units, size in spellings.items() for unit in units.split()}
+
+
+TIMES = _sizes(
+    {
+        "s sec secs second seconds": "1",
+        "ms msec millisecond milliseconds": "1e-3",
+        "us μs usec microsecond microseconds": "1e-6",
+        "ns": "1e-9",
+        "min minute minutes": "60",
+        "h hr hour hours": "3600",
+    }
+)
+LENGTHS = _sizes(
+    {
+        "m metre metres meter meters": "1",
+        "cm centimetres centimeters": "1e-2",
+        "mm millimetre millimetres millimeter millimeters": "1e-3",
+        "um μm micron microns": "1e-6",
+        "km": "1e3",
+        "in inch inches": "0.0254",
+        "ft feet": "0.3048",
+        "mile": "1609.344",
+    }
+)
+PIXELS = ("px", "pix", "pixel", "pixels")
+FRAMES = ("frame", "frames", "dt", "deltat")
+# Each spelling of a velocity, as a length and a time. A length alone is a displacement.
+SPEEDS = {
+    form.format(length, time): (length, time)
+    for length in (*LENGTHS, *PIXELS)
+    for time in (*TIMES, *FRAMES)
+    for form in ("{}/{}", "{} {}-1", "{}{}-1", "{} {}", "{} per {}", "{}p{}")
+} | {"mph": ("mile", "h")}
+DISPLACEMENTS = {length: (length, "frame") for length in (*LENGTHS, *PIXELS)}
+KNOWN = {
+    "time": {*TIMES, *FRAMES},
+    "length": {*LENGTHS, *PIXELS},
+    "velocity": {*SPEEDS, *DISPLACEMENTS},
+}
+KIND = {"t": "time"} | dict.fromkeys("xyz", "length") | dict.fromkeys("uvw", "velocity")
+_SUBJECTS = {
+    "time": "times?|t",
+    "length": "lengths?|positions?|coordinates?|[xyz]",
+    "velocity": "velocity|velocities|speeds?|[uvw]",
+}
+
+
+def plain(text: str) -> str:
+    """Return a name in lower case, without quotes and typographic variants."""
+    return unicodedata.normalize("NFKC", text).lower().replace("−", "-").strip().strip("\"'")
+
+
+def spelling(text: str) -> str:
+    """Return a unit as the tables here spell it, or "" for none."""
+    text = re.sub(r"[\s_.*·⋅]+", " ", re.sub(r"[\[\](){}^]", "", plain(text)))
+    text = re.sub(" ?/ ?", "/", text).strip().removeprefix("in ")
+    return "" if text in ("-", "1") else text
+
+
+def stated_in(comment: str) -> dict[str, str]:
+    """Return the units that a comment states, as in 'length=mm' or 'u, v in mm/s'."""
+    found = {}
+    for kind, subject in _SUBJECTS.items():
+        pattern = rf"\b(?:{subject})(?: units?)?(?:\s*[=:,\[(]| (?:are |is )?in )\s*"
+        for unit in re.findall(pattern + r"([a-zμ]+(?: ?/ ?[a-z]+| s\^?-1)?)", plain(comment)):
+            if (unit := spelling(unit)) in KNOWN[kind] and unit != "in":
+                found[kind] = unit
+    return found
+
+
+def mentioned_in(comment: str) -> set[str]:
+    """Return the kinds of unit, other than SI, that a comment names with no number in front."""
+    pattern = r"(?:\bunits?\b[^\d]*?|\bin |[\[(])\b(mm|cm|[uμ]m|milli\w+|pixels?)\b(/s)?"
+    named = re.findall(pattern, plain(comment))
+    return {"velocity" if per else "length" for unit, per in named if unit in KNOWN["length"]}

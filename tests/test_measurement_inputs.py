@@ -1,0 +1,108 @@
+"""Small files in the layouts of PIV, tracking and CFD programs, all of one known flow."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+from nudgelib.errors import InputError
+from nudgelib.measurements.table import read_measurements
+
+INPUTS = Path(__file__).parent / "inputs" / "measurements"
+TIMES = [0, 0.1, 0.2]
+GRID = [(t, x / 100, y / 100) for t in TIMES for x in (1, 2, 3, 4) for y in (1, 2, 3)]
+BAD = [(0.1, 0.02, 0.02)]
+MASKED = [(t, 0.04, 0.01) for t in TIMES]
+INTERVAL = {"frame_interval": 0.1}
+MYPTV = INTERVAL | {
+    "columns": ["id", "x", "y", "z", "u", "v", "w", "ax", "ay", "az", "frame"],
+    "units": {"length": "mm", "velocity": "mm/frame"},
+}
+# The options that each input needs, the vectors that it lacks, and a phrase of its summary.
+GRIDS = {
+    "insight": (INTERVAL, BAD, "1 flagged by 'CHC'"),
+    "davis8": (INTERVAL, MASKED, "3 masked with zeros"),
+    "davis10": (INTERVAL, [], "as DaVis, 3 files"),
+    "davis10_isvalid": (INTERVAL, BAD, "as Tecplot"),
+    "openpiv": (INTERVAL | {"scale": 0.0005}, BAD + MASKED, "0.0005 m over 0.1 s"),
+    "pivlab": (INTERVAL, MASKED, "as PIVlab"),
+    "numbered_frames": (INTERVAL, [], "from frame_9.dat to frame_11.dat"),
+    "fluent": (INTERVAL, [], "The names count steps"),
+    "tecplot_point.dat": ({}, [], "no unit, taken as m/s"),
+    "tecplot_block.dat": ({}, [], "length: mm"),
+    "openfoam_probes/U": ({}, [], "z = 0.005 m and w = 0"),
+    "paraview.csv": ({}, [], "as ParaView"),
+    "comsol.txt": ({}, [], "as COMSOL"),
+    "pivpy.nc": (INTERVAL, BAD, "1 flagged by 'chc'"),
+    "title_row.xlsx": ({}, [], "as Excel"),
+    "stereo.csv": ({}, [], "w (up to 0.005 m/s) is not used"),
+    "vx_vy.csv": ({}, [], "36 kept"),
+    "row_counter.csv": ({}, [], "only count rows"),
+    "marker_minus_999.csv": ({}, BAD, "1 with a marker"),
+    "marker_9.99e9.csv": ({}, BAD, "1 with a marker"),
+    "marker_minus_1e300.csv": ({}, BAD, "1 with a marker"),
+    "unit_in_comment.txt": ({}, [], "velocity: mm/s"),
+    "total_row.csv": ({}, [], "Line 38"),
+    "epoch.csv": ({}, [], "since the Unix time 1700000000"),
+    "iso_times.csv": ({}, [], "since 2023-11-14T22:13:59.900Z"),
+}
+TRACKS = {"tracks.csv": {}, "tracks_davis.dat": {}, "tracks_myptv": MYPTV}
+
+
+def assert_is_the_flow(table):
+    table = table.dropna(subset=["u", "v"], how="all")
+    np.testing.assert_allclose(table.u, 0.1 + 2 * table.y + 0.5 * table.t, atol=1e-9)
+    np.testing.assert_allclose(table.v, -0.05 + table.x, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", GRIDS)
+def test_grids(name, capsys):
+    options, missing, phrase = GRIDS[name]
+    table = read_measurements(INPUTS / name, **options)
+    assert list(table) == [*"txyuv", *["sensor"] * name.startswith("openfoam")]
+    places = table[["t", "x", "y"]].round(9)
+    assert sorted(places.itertuples(index=False, name=None)) == GRID
+    assert sorted(places[table.u.isna()].itertuples(index=False, name=None)) == sorted(missing)
+    assert_is_the_flow(table)
+    assert phrase in table.attrs["summary"]
+    assert capsys.readouterr().out == ("" if name == "vx_vy.csv" else table.attrs["summary"] + "\n")
+
+    again = read_measurements(table)
+    assert_frame_equal(again, table)
+    assert again.attrs == table.attrs
+    assert not capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", TRACKS)
+def test_tracks(name):
+    table = read_measurements(INPUTS / name, **TRACKS[name])
+    assert list(table) == [*"txyuv", "sensor"]
+    assert table.groupby("sensor").t.agg(list).to_dict() == dict.fromkeys(
+        ["3", "7", "8", "12"], TIMES
+    )
+    assert table.x.max() == pytest.approx(0.07169)
+    assert_is_the_flow(table)
+
+
+@pytest.mark.parametrize("name", [name for name in GRIDS if GRIDS[name][0]])
+def test_frames_without_times_ask_for_the_interval(name):
+    options = GRIDS[name][0] | {"frame_interval": None, "pulse_interval": 0.1}
+    with pytest.raises(InputError, match="3 frames but no times. Give frame_interval"):
+        read_measurements(INPUTS / name, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "argument"),
+    [
+        ("openpiv", INTERVAL, "scale"),
+        ("openpiv/field_A0000.txt", {"scale": 0.0005}, "pulse_interval"),
+        ("tracks_myptv", INTERVAL, "columns"),
+        ("tracks_myptv", {"columns": list("xyuv")}, "11 fields, but columns has 4"),
+        ("davis8", INTERVAL | {"scale": 0.0005}, "Leave scale out"),
+        ("tecplot_point.dat", {"frame_interval": 2}, "0.1 s apart, but frame_interval"),
+    ],
+)
+def test_doubt_names_the_argument_that_settles_it(name, options, argument):
+    with pytest.raises(InputError, match=argument):
+        read_measurements(INPUTS / name, **options)
