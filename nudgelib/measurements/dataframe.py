@@ -30,7 +30,9 @@ def read_frame(frame: pd.DataFrame, options: Options) -> Sheet:
     cells, notes = frame.set_axis(index).set_axis(range(len(names)), axis="columns"), []
     if len(cells) > 1 and names and TOTAL.match(str(cells.iloc[-1, 0])):
         cells, notes = cells.iloc[:-1], [f"The row {cells.iloc[-1, 0]!r} is no measurement."]
-    if not any(d.kind in "iu" for d in cells.dtypes) and likeness(names, options.columns)[0]:
+    if all(dtype.kind == "f" for dtype in cells.dtypes):
+        cells = cells.dropna(how="all") if cells.iloc[:, :1].isna().any(axis=None) else cells
+    elif not any(d.kind in "iu" for d in cells.dtypes) and likeness(names, options.columns)[0]:
         cells = cells[~(cells.isna() | cells.eq("") | cells.eq(names)).all(axis="columns")]
         top = ["" if pd.isna(cell) is True else str(cell) for cell in cells[:1].to_numpy().flat]
         if not units and is_units_row(top, names, options.columns):

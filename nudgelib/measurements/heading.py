@@ -43,6 +43,8 @@ def as_units(line: str, separator: str, names: list[str], columns: Columns) -> l
     cells = split(line, separator, _UNIT)
     if COMMENT.match(line) and not len(names) - 1 <= len(cells) <= len(names):
         return []
+    if COMMENT.match(line) and re.search(r"(?i)\bunits?\b|\bin [cmu]m\b", line):
+        return []  # A sentence about units.
     return cells if is_units_row(cells, names, columns) else []
 
 
@@ -98,9 +100,8 @@ def find_heading(text: str, source: str, options: Options) -> Sheet:
     if best[0] < len(REQUIRED):
         try:
             find_columns(names, [], columns, f"{source}, line {header + 1}")
-        except InputError as error:  # It says which are missing. Prose may name x and y, too.
-            numeric = any(_is_data(line, sep) for line in lines[header:] for sep in SEPARATORS)
-            raise (InputError if numeric else NotMeasurements)(str(error)) from None
+        except InputError as error:  # It says which are missing. An outline has x and y, too.
+            raise (NotMeasurements if best[0] == 2 else InputError)(str(error)) from None
 
     start, units = header + 1, []
     filled = [i for i, line in enumerate(lines[: header + 50]) if line.strip(BLANK)]

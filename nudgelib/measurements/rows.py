@@ -28,8 +28,9 @@ def read_rows(text: str, sheet: Sheet, options: Options) -> Iterator[Sheet]:
         end = text.find("\n", start + _CHUNK) + 1 or len(text)
         if text.count('"', start, end) % 2:  # A quoted field spans the cut.
             end = text.find("\n", text.find('"', end)) + 1 or len(text)
-        lines = text[start:end].removesuffix("\n").split("\n")
-        keep = _row_mask(lines, line, sheet, columns, re.search("[#%]|//", text[start:end]))
+        chunk = text[start:end].removesuffix("\n")
+        lines, commented = chunk.split("\n"), any(mark in chunk for mark in "#%/")
+        keep = _row_mask(lines, line, sheet, columns, commented)
         notes = list(sheet.notes)
         for i in reversed(range(len(lines) if end == len(text) else 0)):
             if keep[i] and not TOTAL.match(lines[i].lstrip(BLANK)):
@@ -103,7 +104,7 @@ def _cells(
 
 
 def _row_mask(
-    lines: list[str], first: int, sheet: Sheet, columns: dict[str, Column], commented: object
+    lines: list[str], first: int, sheet: Sheet, columns: dict[str, Column], commented: bool
 ) -> list[bool]:
     """Mark the rows: not empty lines, comments, or the heading again, as in joined files."""
     heading = set(sheet.comments)

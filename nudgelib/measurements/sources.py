@@ -21,6 +21,7 @@ from nudgelib.progress import progress_bar
 
 MAX_FILE_BYTES = 500_000_000
 MAX_TOTAL_BYTES = 2_000_000_000
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _PICTURES = re.compile(r"(?i).*\.(tiff?|png|bmp|jpe?g|gif|im7|ims|b16|cine|avi|mp4|mov|pdf)")
 
 
@@ -107,15 +108,9 @@ class Files:
 
 def frame_numbers(paths: Sequence[str], listed: bool, counts_steps: bool) -> tuple[list[int], str]:
     """Return the frame of each file, from the number in its name, and a note on any stride."""
-    fields = [re.findall(r"\d+", path) for path in paths]
     if len({_skeleton(path) for path in paths}) == 1:
-        columns = [[int(word) for word in column] for column in zip(*fields, strict=True)]
-        varying = {tuple(n - min(c) for n in c) for c in columns if len(set(c)) > 1}
-        numbers = list(varying.pop()) if len(varying) == 1 else []  # Two may count together.
-        decimals = zip(*(re.findall(r"\d+(?:\.\d+)?", path) for path in paths), strict=False)
-        words = [column for column in decimals if len(set(column)) > 1]
-        if len(words) == 1 and "." in words[0][0] and sorted(numbers) != [*range(len(paths))]:
-            numbers, counts_steps = [int(Decimal(word) * 10**12) for word in words[0]], True
+        numbers, are_times = _numbers(paths)
+        counts_steps |= are_times
         if len(set(numbers)) == len(paths):
             stride = math.gcd(*np.diff(numbers).tolist())
             if stride > 1 and (counts_steps or (stride >= 5 and len(paths) > 2)):
@@ -133,8 +128,24 @@ def frame_numbers(paths: Sequence[str], listed: bool, counts_steps: bool) -> tup
     )
 
 
+def _numbers(paths: Sequence[str]) -> tuple[list[int], bool]:
+    """Return the one number that varies among names of one form, and whether it has decimals."""
+    fields = zip(*(_NUMBER.findall(path) for path in paths), strict=True)
+    varying = [words for words in fields if len(set(words)) > 1]
+    if any("." in word for words in varying for word in words):
+        wholes, _, tails = zip(*(word.partition(".") for word in varying[0]), strict=True)
+        times = [int(Decimal(word) * 10**12) for word in varying[0]]
+        counts = [int(tail or 0) for tail in tails]
+        if len(set(wholes)) > 1 or not int(wholes[0]) or len(set(map(len, tails))) == 1:
+            return times if len(varying) == 1 else [], True
+        # run1.9, run1.10 is a count, but 1.1, 1.15 could be times.
+        return counts if max(counts) - min(counts) < 2 * len(counts) else [], False
+    steps = {tuple(int(word) - int(words[0]) for word in words) for words in varying}
+    return list(steps.pop()) if len(steps) == 1 else [], False  # Two may count together.
+
+
 def _skeleton(path: str) -> str:
-    return re.sub(r"\d+", "0", path).lower()
+    return _NUMBER.sub("0", path).lower()
 
 
 def _natural(path: str) -> list[object]:

@@ -125,9 +125,16 @@ def _check_ids(rows: Rows) -> None:
     if (unlinked := data.pop("unlinked", np.array([]))).any() and not unlinked.all():
         rows.notes.append(f"{unlinked.sum():,} unlinked particle(s), of id -1, are left out.")
         rows.take(~unlinked)
-    if "sensor" in data and np.ptp(data["t"]) and pd.Index(data["sensor"]).is_unique:
+    if "sensor" not in data or not np.ptp(data["t"]):
+        return
+    codes, ids = pd.factorize(data["sensor"])
+    # A counter runs through the whole table, or starts again with each frame.
+    once = len(ids) == len(codes)
+    if all(map(str.isdigit, ids)) and ((np.diff(codes) == 1) | (codes[1:] == 0)).all():
         places = pd.DataFrame({axis: data[axis] for axis in "xyz" if axis in data})
-        if places.duplicated().any() and all(name.isdigit() for name in data["sensor"]):
+        repeats = places.duplicated().sum()
+        enough = repeats > (0 if once else len(codes) / 3)
+        if enough and places.assign(id=codes).duplicated().sum() < repeats:
             del data["sensor"]
             rows.notes.append("The ids only count rows, so sensors are told apart by position.")
 
@@ -163,10 +170,12 @@ def _flatten(rows: Rows) -> dict[str, Any]:
             f"{rows.sheets[0].where}: there is no column for w, and z does not show one plane. "
             "Add w, with NaN if it was not measured, or ignore z with columns={'z': None}."
         )
-    if not level or largest.get("w", 0) > 1e-9 * max(largest["u"], largest["v"]):
+    if not level:
         return {}
-    if has_w and np.isnan(data["w"]).all():
-        has_w = False
+    if largest.get("w", 0) > 1e-9 * max(largest["u"], largest["v"]):
+        rows.notes.append("One z, but w is not 0: this is 3D. columns={'z': None} makes it 2D.")
+        return {}
+    has_w = has_w and not np.isnan(data["w"]).all()
     del data["z"]
     data.pop("w", None)
     rows.notes.append(f"All rows have z = {z:g} m and {'w = 0' if has_w else 'no w'}: this is 2D.")

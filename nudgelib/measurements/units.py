@@ -71,7 +71,7 @@ def stated_in(comment: str) -> dict[str, str]:
     found = {}
     for kind, subject in _SUBJECTS.items():
         pattern = rf"\b(?:{subject})(?: units?)?(?:\s*[=:,\[(]| (?:are |is )?in )\s*"
-        for unit in re.findall(pattern + r"([a-zμ]+(?: ?/ ?[a-z]+| s\^?-1)?)", plain(comment)):
+        for unit in re.findall(pattern + r"(?=([a-zμ]+(?: ?/ ?[a-z]+| s\^?-1)?))", plain(comment)):
             if (unit := spelling(unit)) in KNOWN[kind] and unit != "in":
                 found[kind] = unit
     return found

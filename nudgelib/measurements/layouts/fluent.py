@@ -11,7 +11,7 @@ from nudgelib.measurements.textfile import File
 
 
 def matches(file: File) -> bool:
-    return bool(re.match(r"\W*(node|cell)number\W+x-coordinate", file.head))
+    return bool(re.search(r"(node|cell)number\W+x-coordinate", file.head))
 
 
 def read(file: File, options: Options) -> Iterator[Sheet]:

@@ -11,7 +11,9 @@ from nudgelib.measurements.textfile import File
 
 
 def matches(file: File) -> bool:
-    return bool(re.match(r"#\s*x\W+y\W+u\W+v\W+((s2n|sig2noise)\W+)?(flags|mask)\b", file.head))
+    return bool(
+        re.search(r"(?im)^\W*#\W*x\W+y\W+u\W+v\W+((s2n|sig2noise)\W+)?(flags|mask)\b", file.head)
+    )
 
 
 def read(file: File, options: Options) -> Iterator[Sheet]:

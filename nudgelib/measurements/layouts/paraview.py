@@ -11,7 +11,7 @@ from nudgelib.measurements.textfile import File
 
 
 def matches(file: File) -> bool:
-    return bool(re.match(r".*\bPoints[:_]0\b", file.head))
+    return bool(re.search(r"\bPoints[:_]0\b", file.head))
 
 
 def read(file: File, options: Options) -> Iterator[Sheet]:

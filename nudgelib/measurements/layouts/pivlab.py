@@ -11,7 +11,7 @@ from nudgelib.measurements.textfile import File
 
 
 def matches(file: File) -> bool:
-    return bool(re.match(r"PIVlab.*ASCII chart|x \[.*Vector type \[-\]", file.head))
+    return bool(re.search(r"(?m)^PIVlab.*ASCII chart|^x \[.*Vector type \[-\]", file.head))
 
 
 def read(file: File, options: Options) -> Iterator[Sheet]:

@@ -12,10 +12,11 @@ from nudgelib.measurements.options import Options
 from nudgelib.measurements.sheet import Sheet
 from nudgelib.measurements.textfile import File, numbers_in
 
-_WORDS = re.compile(r"(?:\n[ \t]*(?!(?i:nan|inf))[^-+−.\d\s].*(?:\n[ \t]*(?=\n))*)+")
+_LINE = r"\n[ \t]*+[^-+−.\d\s](?!(?i:an|nf)\b).*"  # It starts with a word other than NaN or Inf.
+_WORDS = re.compile(rf"{_LINE}(?:\s*{_LINE})*")
 _RECORD = r"\b(?:ZONE|DATASETAUXDATA|VARAUXDATA|TITLE|FILETYPE|TEXT|GEOMETRY)\b"
 _VARIABLES = re.compile(rf'(?is)\bVARIABLES\s*=((?:"[^"]*"|(?!{_RECORD})[^"])*)')
-_ZONE = re.compile(r'(?is)"[^"]*"|\bZONE\b(.*)')
+_ZONE = re.compile(r'(?i)"[^"]*"|\bZONE\b')
 _SETTING = re.compile(r'(\w+)\s*=\s*("[^"]*"|\([^)]*\)|[^\s,]+(?:,\d+(?:[eE][-+]?\d+)?)?)')
 
 
@@ -33,10 +34,12 @@ def read(file: File, options: Options) -> Iterator[Sheet]:
         if match := _VARIABLES.search(words):
             pattern = r""""([^"]*)"|'([^']*)'|((?:\s*[\[(][^\])]*[\])]|[^\s,;])+)"""
             names, header = ["".join(name) for name in re.findall(pattern, match[1])], line - 1
-        zone = next((m[1] for m in _ZONE.finditer(words) if m[1] is not None), None)
-        if not names or not data.strip() or (zone is None and not match):
+        starts = [m.end() for m in _ZONE.finditer(words) if m[0][0] != '"']
+        if not names or not (starts or match):
             continue  # The numbers of a drawing.
-        settings = {key.upper(): v.strip('"').upper() for key, v in _SETTING.findall(zone or "")}
+        zone = words[starts[-1] :] if starts else ""
+        zones += [{}] * (len(starts) - 1)  # Empty zones are frames too.
+        settings = {key.upper(): v.strip('"').upper() for key, v in _SETTING.findall(zone)}
         try:
             columns = _columns(data, settings, len(names), zones, file, line)
             stamp = settings.get("SOLUTIONTIME", "").replace(",", ".").replace("D", "E")
@@ -64,7 +67,8 @@ def read(file: File, options: Options) -> Iterator[Sheet]:
             part=len(zones) - 1,
             done=done,
             pulse_interval=float(pulse[1]) / 1e6 or None if pulse else None,
-            zero_is_mask=bool(re.match(r'\s*TITLE = "B\d+"', file.head)) and "trackID" not in names,
+            zero_is_mask=bool(re.match(r'\s*TITLE = "B\d+"', file.head))
+            and not {"trackID", "isValid"}.intersection(names),
             repeats_nodes=True,
         )
 
