@@ -89,11 +89,9 @@ def test_bad_mesh_files(tmp_path):
     whole = write_duct(tmp_path / "whole.msh").read_bytes()
     (tmp_path / "cut.msh").write_bytes(whole[: len(whole) // 2])
     (tmp_path / "script.msh").write_text("Point(1) = {0, 0, 0};")
-    write_duct(tmp_path / "bare.msh", leave_out="walls")
     messages = {
         "cut": "damaged",
         "script": "MeshFormat",
-        "bare": "no named group",
         "absent": "No such file",
     }
     for name, message in messages.items():

@@ -1,7 +1,8 @@
 """A mesh with named boundaries, held as plain arrays so that it can be hashed and sent."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import basix.ufl
@@ -17,7 +18,10 @@ CELL_TYPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid:
-    """Points, cells and, for each boundary name, rows of (cell, facet of that cell)."""
+    """Points, cells and, for each boundary name, rows of (cell, facet of that cell).
+
+    Boundaries may share facets. A facet inside the fluid has one row, for the first of its cells.
+    """
 
     points: Array
     cells: Array
@@ -26,17 +30,74 @@ class Grid:
     degree: int = 1
 
     def __repr__(self) -> str:
-        return f"Grid({len(self.cells)} {self.cell_type} cells, boundaries {list(self.boundaries)})"
+        kind = self.cell_type if self.degree == 1 else f"second-order {self.cell_type}"
+        lines = [f"Grid({len(self.cells)} {kind} cells in {_extent(self.points)})"]
+        sides = self.cells[:, entities(self.cell_type, self.dim - 1)]
+        for name, rows in self.boundaries.items():
+            facets = f"{len(rows)} {'inner ' * (name in self.inner)}facets"
+            lines.append(f"  {name!r}: {facets} in {_extent(self.points[sides[*rows.T].ravel()])}")
+        return "\n".join(lines)
 
     @property
     def dim(self) -> int:
+        """2 or 3."""
         return self.points.shape[1]
+
+    @cached_property
+    def facets(self) -> Array:
+        """A number for each (cell, facet), the same for the two cells at an inner facet."""
+        corners = self.cells[:, entities(self.cell_type, self.dim - 1)]
+        return distinct_rows(corners.reshape(-1, corners.shape[2]))[1].reshape(corners.shape[:2])
+
+    @cached_property
+    def outer(self) -> Array:
+        """For each (cell, facet), whether it has fluid on one side only."""
+        return np.bincount(self.facets.ravel())[self.facets] == 1
+
+    @property
+    def exterior(self) -> tuple[str, ...]:
+        """The names of the boundaries with facets where the fluid ends. They need a condition."""
+        return tuple(name for name, rows in self.boundaries.items() if self.outer[*rows.T].any())
+
+    @property
+    def inner(self) -> tuple[str, ...]:
+        """The names of those with fluid on both sides. Without a condition they are open."""
+        exterior = self.exterior
+        return tuple(name for name in self.boundaries if name not in exterior)
+
+    def uncovered(self, names: Iterable[str]) -> tuple[str, ...]:
+        """The boundaries that have outer facets in none of the boundaries `names`."""
+        bare = self.outer.copy()
+        for name in names:
+            bare[*self.boundaries[name].T] = False
+        return tuple(name for name, rows in self.boundaries.items() if bare[*rows.T].any())
+
+    def with_groups(self, groups: Mapping[str, Array]) -> Self:
+        """With these rows of (cell, facet) as boundaries, and one more for what they leave out."""
+        first = np.unique(self.facets, return_index=True)[1]
+        inside, found = ~self.outer.ravel()[first], {}
+        for name, rows in groups.items():
+            facets = self.facets[*rows.T]
+            facets = facets[np.sort(np.unique(facets, return_index=True)[1])]
+            # Some programs tag every facet, with one value for all that belong to no group.
+            if inside[facets].sum() > max(inside.sum() / 2, 2):
+                facets = facets[~inside[facets]]
+            if len(facets):
+                found[name] = facets
+        bare = np.setdiff1d(self.facets[self.outer], np.concatenate([[], *found.values()]))
+        if len(bare):
+            found[free_name("unnamed" if found else "boundary", found)] = bare
+        rows = np.column_stack(np.divmod(first, self.facets.shape[1]))
+        return replace(self, boundaries={name: rows[facets] for name, facets in found.items()})
 
     @classmethod
     def from_dolfinx(
         cls, mesh: Any, facet_tags: Any = None, names: Mapping[str, int] | None = None
     ) -> Self:
-        """Take over a DOLFINx mesh. Without tags its whole boundary is called "boundary"."""
+        """Take over a DOLFINx mesh, with the `names` of its `facet_tags`, as in {"inlet": 1}.
+
+        Without tags its whole boundary is called "boundary". With them, the rest is "unnamed".
+        """
         topology, geometry, comm = mesh.topology, mesh.geometry, mesh.comm
         dim, degree = topology.dim, geometry.cmaps[0].degree
         if len(geometry.cmaps) > 1 or topology.cell_name() not in CELL_TYPES or degree > 2:
@@ -47,41 +108,34 @@ class Grid:
         if geometry.x.size and np.ptp(geometry.x[:, dim:], axis=0).any():
             raise InputError("A 2D mesh must lie in a plane z = constant; a 3D one needs volumes.")
         topology.create_connectivity(dim - 1, dim)
-        outer = dolfinx.mesh.exterior_facet_indices(topology)
-        groups = {"boundary": outer}
-        if facet_tags is not None:
-            if names is None:
-                tags = np.unique(np.concatenate(comm.allgather(facet_tags.values)))
-                names = {str(tag): int(tag) for tag in tags}
-            groups = {name: facet_tags.find(tag) for name, tag in names.items()}
-            bare = np.setdiff1d(outer, np.concatenate([outer[:0], *groups.values()]))
-            middles = dolfinx.mesh.compute_midpoints(mesh, dim - 1, bare)[:, :dim]
-            _refuse_untagged(np.concatenate(comm.allgather(middles)))
 
         def gather(array: Array) -> Array:
             return np.concatenate(comm.allgather(array))
 
-        boundaries = {}
-        first_cell, cells = (
-            topology.index_map(dim).local_range[0],
-            topology.index_map(dim).size_local,
-        )
+        groups = {"boundary": dolfinx.mesh.exterior_facet_indices(topology)}
+        if facet_tags is not None:
+            if facet_tags.dim != dim - 1:
+                raise InputError(
+                    f"facet_tags must be of dimension {dim - 1}; got {facet_tags.dim}."
+                )
+            if names is None:
+                names = {str(tag): int(tag) for tag in np.unique(gather(facet_tags.values))}
+            groups = {name: facet_tags.find(tag) for name, tag in names.items()}
+        first_cell, end = topology.index_map(dim).local_range
+        cells, per_cell = end - first_cell, len(entities(topology.cell_name(), dim - 1))
+        sides = topology.connectivity(dim, dim - 1).array.reshape(-1, per_cell)[:cells]
         for name, facets in groups.items():
-            pairs = dolfinx.fem.compute_integration_domains(
-                dolfinx.fem.IntegralType.exterior_facet, topology, np.intersect1d(facets, outer)
-            )
-            pairs = gather(pairs.reshape(-1, 2) + [first_cell, 0])
-            if len(pairs):
-                boundaries[name] = pairs
+            rows = np.argwhere(np.isin(sides, facets))
+            groups[name] = gather(rows[np.argsort(sides[*rows.T])] + [first_cell, 0])
         index = geometry.index_map()
         nodes = index.local_to_global(geometry.dofmaps[0][:cells].ravel())
         return cls(
             gather(geometry.x[: index.size_local, :dim]).astype(float),
             gather(nodes.reshape(cells, geometry.dofmaps[0].shape[1])),
-            boundaries,
+            {},
             topology.cell_name(),
             degree,
-        )
+        ).with_groups(groups)
 
     def to_dolfinx(self, comm: Any = MPI.COMM_SELF) -> Any:
         """Build the DOLFINx mesh, partitioned over `comm`."""
@@ -105,9 +159,22 @@ class Grid:
         )
 
 
-def _refuse_untagged(middles: Array) -> None:
-    if len(middles):
-        raise InputError(
-            f"{len(middles)} boundary facets belong to no named group, such as the one at "
-            f"{tuple(middles[0].round(6).tolist())}. Put every part of the boundary in a group."
-        )
+def entities(shape: str, dim: int) -> list[list[int]]:
+    """The corners of each edge, face or volume of a cell."""
+    return basix.topology(basix.CellType[shape])[dim]
+
+
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """Where each set of nodes first occurs, and for each row the number of its set."""
+    keys = np.ascontiguousarray(np.sort(rows, axis=1))
+    keys = keys.view(f"V{keys.itemsize * keys.shape[1]}").ravel()
+    _, first, numbers = np.unique(keys, return_index=True, return_inverse=True)
+    return np.sort(first), np.argsort(np.argsort(first))[numbers]
+
+
+def free_name(name: str, taken: Container[str]) -> str:
+    return free_name(f"{name}_", taken) if name in taken else name
+
+
+def _extent(points: Array) -> str:
+    return " × ".join(f"[{x.min():g}, {x.max():g}]" for x in points.T if len(x))

@@ -1,46 +1,25 @@
-"""Grids from gmsh: a model built in Python, or a user's `.msh` file."""
+"""Grids from a gmsh model built in Python, or from a user's mesh file."""
 
-import codecs
 import os
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from nudgelib import checks
 from nudgelib.errors import InputError
+from nudgelib.flows.builder import build_grid
+from nudgelib.flows.child import child_process
+from nudgelib.flows.formats.recognise import read_files
 from nudgelib.flows.grid import Grid
+from nudgelib.flows.session import gmsh_model as gmsh_model
 from nudgelib.runtime import MPI, dolfinx
 
 MAX_FILE_BYTES = 500_000_000
+METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "ft": 0.3048}
 
-
-@contextmanager
-def gmsh_model() -> Iterator[Any]:
-    """Give the gmsh module with a fresh model, and leave a user's own gmsh session as it was."""
-    try:
-        import gmsh
-    except OSError as error:
-        raise InputError(
-            f"gmsh cannot load a system library ({error}). On Debian: apt-get install "
-            "libglu1-mesa libxcursor1 libxinerama1 libxft2 libxrender1"
-        ) from error
-    ours = not gmsh.isInitialized()
-    if ours:
-        # Interruptible gmsh installs a signal handler, which only the main thread may do.
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-        gmsh.option.setNumber("General.Terminal", 0)
-    current = gmsh.model.getCurrent()
-    gmsh.model.add("nudgelib")
-    try:
-        yield gmsh
-    finally:
-        if ours:
-            gmsh.finalize()
-        else:
-            gmsh.model.remove()
-            gmsh.model.setCurrent(current)
+type File = str | os.PathLike[str]
+type Group = str | int | Sequence[str | int]
 
 
 def rectangle(geo: Any, x0: float, y0: float, x1: float, y1: float, size: float) -> list[int]:
@@ -51,71 +30,59 @@ def rectangle(geo: Any, x0: float, y0: float, x1: float, y1: float, size: float)
 
 def generate(gmsh: Any, boundaries: dict[str, list[int]], order: int = 1) -> Grid:
     """Mesh the model's surfaces by the Delaunay algorithm and name the given curves."""
-    for name, curves in boundaries.items():
-        gmsh.model.addPhysicalGroup(1, curves, name=name)
+    names = {
+        name: gmsh.model.addPhysicalGroup(1, curves, name=name)
+        for name, curves in boundaries.items()
+    }
     surfaces = [tag for _, tag in gmsh.model.getEntities(2)]
     gmsh.model.addPhysicalGroup(2, surfaces, name="fluid")
     for surface in surfaces:
         gmsh.model.mesh.setAlgorithm(2, surface, 5)
     gmsh.model.mesh.generate(2)
     gmsh.model.mesh.setOrder(order)
-    return _to_grid(gmsh.model, 2)
-
-
-def read_mesh(path: str | os.PathLike[str]) -> Grid:
-    """Read a 2D or 3D gmsh `.msh` file. Its physical groups name the boundaries."""
-    file = Path(path).expanduser()
-    try:
-        if file.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"it is larger than {MAX_FILE_BYTES / 1e6:.0f} MB.")
-        # Only a checked copy goes to gmsh, which would run any other file, and a neighbouring
-        # `.opt` file, as a script.
-        with tempfile.TemporaryDirectory() as folder:
-            copy = Path(folder, "mesh.msh")
-            copy.write_bytes(_as_gmsh_wrote_it(file.read_bytes()))
-            return _load(copy)
-    except OSError as error:
-        raise InputError(f"Cannot read the mesh {file}: {error.strerror}.") from None
-    except InputError as error:
-        raise InputError(f"Cannot use the mesh {file}: {error}") from None
-
-
-def _as_gmsh_wrote_it(data: bytes) -> bytes:
-    """Undo what a text editor may have done to a mesh file."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = data.decode("utf-16", errors="replace").encode()
-    data = data.removeprefix(codecs.BOM_UTF8).lstrip()
-    if not data.startswith(b"$MeshFormat"):
-        raise InputError("it does not start with $MeshFormat. Save it from gmsh as .msh.")
-    binary = data[:64].split()[2:3] == [b"1"]
-    return data if binary else data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-
-
-def _load(file: Path) -> Grid:
-    with gmsh_model() as gmsh:
-        try:
-            gmsh.merge(str(file))
-        except Exception as error:  # gmsh raises nothing more specific
-            raise InputError(f"gmsh finds it damaged ({error}).".replace(str(file), "it")) from None
-        dim = max((d for d in (2, 3) if len(gmsh.model.mesh.getElementTypes(d))), default=0)
-        if not dim or not gmsh.model.getPhysicalGroups(dim):
-            raise InputError("the fluid's surfaces or volumes must be in a physical group.")
-        if not gmsh.model.getPhysicalGroups(dim - 1):
-            raise InputError("it names no boundary. Put the boundary in physical groups.")
-        if len(gmsh.model.mesh.getElementTypes(dim)) > 1:
-            raise InputError("it mixes cell types. Mesh it with one.")
-        cells = len(gmsh.model.mesh.getElements(dim)[1][0])
-        checks.mesh_size(4.5 * cells, dim, f"its {cells} cells")
-        try:
-            return _to_grid(gmsh.model, dim)
-        except (RuntimeError, AssertionError, KeyError, IndexError) as error:
-            raise InputError(f"DOLFINx cannot read it ({error}).") from None
-
-
-def _to_grid(model: Any, dim: int) -> Grid:
-    data = dolfinx.io.gmsh.model_to_mesh(model, MPI.COMM_SELF, 0, gdim=3)
-    names = {
-        model.getPhysicalName(dim - 1, tag) or str(tag): tag
-        for _, tag in model.getPhysicalGroups(dim - 1)
-    }
+    data = dolfinx.io.gmsh.model_to_mesh(gmsh.model, MPI.COMM_SELF, 0, gdim=3)
     return Grid.from_dolfinx(data.mesh, data.facet_tags, names)
+
+
+def read_mesh(
+    path: File | Sequence[File],
+    *,
+    region: Group | None = None,
+    scale: float | str = 1.0,
+    names: Mapping[str, Group] | None = None,
+) -> Grid:
+    """Read a 2D or 3D mesh of gmsh, FreeFem++ or Medit, or in XDMF or VTU.
+
+    `path` may list a file of cells and files of their facets. `region` is the name or tag of the
+    fluid's cells, or several. `scale` is the metres in the file's unit of length, or a unit such
+    as "mm". `names` gives names to tags, as in {"inlet": 1, "walls": [3, 4]}.
+    """
+    if isinstance(scale, str):
+        checks.one_of("unit for scale:", scale, METRES)
+        scale = METRES[scale]
+    checks.number("scale", scale, above=0)
+    if not isinstance(names := names or {}, Mapping) or not all(isinstance(n, str) for n in names):
+        raise InputError(f"names must map names to tags, as in {{'inlet': 1}}; got {names!r}.")
+    paths: Any = path if isinstance(path, list | tuple) and path else [path]
+    if not all(isinstance(file, str | os.PathLike) for file in paths):
+        raise InputError(f"path must be a file or a list of files; got {path!r}.")
+    files = [Path(file).expanduser() for file in paths]
+    title = " with ".join(map(str, files))
+    try:
+        if (size := sum(file.stat().st_size for file in files)) > MAX_FILE_BYTES:
+            raise InputError(f"it is larger than {MAX_FILE_BYTES / 1e6:.0f} MB.")
+        if not all(file.is_file() for file in files):
+            raise InputError("it is not a file.")
+        # gmsh, VTK and HDF5 can crash or hang on a damaged file, so another process reads it.
+        with child_process(seconds=60 + size / 1e6) as call:
+            content = call(read_files, files)
+        grid = build_grid(content, region, names, scale)
+    except ChildProcessError as error:
+        raise InputError(f"Cannot use the mesh {title}: it is damaged ({error}).") from None
+    except OSError as error:
+        raise InputError(f"Cannot read the mesh {title}: {error.strerror}.") from None
+    except InputError as error:
+        raise InputError(f"Cannot use the mesh {title}: {error}") from None
+    for notice in content.notices:
+        warnings.warn(f"The mesh {title}: {notice}", stacklevel=2)
+    return grid
