@@ -24,8 +24,7 @@ def read_medit(data: bytes) -> Content:
     text = re.sub(r'"[^"]*"|#[^\r\n]*', " ", data.decode("latin-1").lower())
     pieces = re.split(r"(?<!\S)([a-z]\S*)", text)
     sections = list(zip(pieces[1::2], pieces[2::2], strict=True))
-    if "end" not in dict(sections):
-        raise ValueError("it has no keyword End")
+    notices = [] if "end" in dict(sections) else ["it has no keyword End, so it may be cut short."]
     dim, blocks = int(dict(sections)["dimension"]), []
     for keyword, body in sections:
         shape = KEYWORDS.get(linear := re.sub("[pq][23]$", "", keyword))
@@ -37,7 +36,7 @@ def read_medit(data: bytes) -> Content:
                 raise ValueError(f"its {keyword} do not fit their count")
             else:
                 blocks.append(labelled(shape, rows))
-    return Content(points, blocks)
+    return Content(points, blocks, notices=notices)
 
 
 def read_binary_medit(data: bytes) -> Content:

@@ -35,7 +35,11 @@ def read_msh(data: bytes) -> Content:
     numbers, points, _ = model.mesh.getNodes()
     order = np.argsort(numbers)
     for dim, entity in model.getEntities():
-        tags = [entity] if by_element else model.getPhysicalGroupsForEntity(dim, entity)
+        whole_dim, whole = model.getParent(dim, entity)
+        if whole_dim > dim:  # a seam between two partitions
+            continue
+        own = whole if whole_dim == dim else entity
+        tags = [own] if by_element else model.getPhysicalGroupsForEntity(dim, entity)
         tags = [abs(int(tag)) for tag in tags if tag]
         names |= {(dim, tag): name for tag in tags if (name := model.getPhysicalName(dim, tag))}
         for kind, elements, nodes in zip(*model.mesh.getElements(dim, entity), strict=True):

@@ -39,8 +39,12 @@ def _read(file: Path, alone: bool) -> Content:
         content = read_xdmf(file)
         whole = any(DIMENSION[block.shape] == content.dim - 1 for block in content.blocks)
         return with_facets_beside(content, file) if alone and not whole else content
-    if b"<VTKFile" in head or head.startswith(b"# vtk DataFile"):
-        return read_vtu(file, ".vtu" if b"<VTKFile" in head else ".vtk")
+    if b"<VTKFile" in head:
+        if b"UnstructuredGrid" not in head:
+            raise InputError("it is a VTK file, but not an unstructured grid. Save it as .vtu.")
+        return read_vtu(file, ".pvtu" if b"PUnstructuredGrid" in head else ".vtu")
+    if head.startswith(b"# vtk DataFile"):
+        return read_vtu(file, ".vtk")
     if b"meshversionformatted" in head.lower():
         return read_medit(data)
     if head.startswith((b"\1\0\0\0", b"\0\0\0\1")):

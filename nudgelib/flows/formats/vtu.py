@@ -22,8 +22,10 @@ TYPES = {
 def read_vtu(file: Path, suffix: str) -> Content:
     import pyvista  # slow to load
 
-    with pyvista.VtkErrorCatcher(raise_errors=True, send_to_logging=False):
+    with pyvista.VtkErrorCatcher(send_to_logging=False) as caught:
         mesh = pyvista.read(file, force_ext=suffix).cast_to_unstructured_grid()
+    if caught.events:
+        raise ValueError(caught.events[0].alert)
     notices, blocks = list[str](), []
     tags = pick_tags({name: np.asarray(data) for name, data in mesh.cell_data.items()}, notices)
     shapes = {kind: shape for shape, kinds in TYPES.items() for kind in kinds}

@@ -1,7 +1,9 @@
 """XDMF as DOLFINx, legacy DOLFIN and meshio write it: grids of cells or facets, with tags."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import reduce
+from itertools import groupby
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -22,6 +24,12 @@ TYPES = {
     "prism": ("wedge",),
     "pyramid": ("pyramid",),
 }
+MIXED = {
+    **{1: ("vertex", 0), 2: ("line", 0), 4: ("tri", 3), 5: ("quad", 4), 6: ("tet", 4)},
+    **{7: ("pyramid", 5), 8: ("wedge", 6), 9: ("hex", 8), 34: ("line", 3), 35: ("quad", 9)},
+    **{36: ("tri", 6), 37: ("quad", 8), 38: ("tet", 10), 48: ("hex", 20), 50: ("hex", 27)},
+}
+"""The type and the nodes for each code of a mixed topology. With 0, a count follows the code."""
 
 
 def read_xdmf(file: Path) -> Content:
@@ -43,9 +51,7 @@ def with_facets_beside(content: Content, file: Path) -> Content:
     """Tutorials write the facets to a second file. One alone that fits the points is taken."""
     fits = {}
     for sibling in sorted({*file.parent.glob("*.xdmf"), *file.parent.glob("*.xmf")} - {file}):
-        with suppress(
-            Exception
-        ):  # whatever is wrong with it, it is not the file that was asked for
+        with suppress(Exception):  # it is not the file that was asked for
             if sibling.is_file() and (other := read_xdmf(sibling)).dim == content.dim - 1:
                 fits[sibling.name] = content.join(other)
     if len(fits) == 1:
@@ -68,9 +74,8 @@ def _grid(grid: Element, root: Element, folder: Path) -> Content:
     tags = pick_tags({a.get("Name", ""): _array(a[0], root, folder) for a in data}, notices)
     nodes = nodes.astype(int) - int(topology.get("BaseOffset", 0))
     if kind == "mixed":
-        from meshio.xdmf.common import translate_mixed_cells  # slow to load
-
-        runs = [(cells.type, cells.data) for cells in translate_mixed_cells(nodes.ravel())]
+        cells = groupby(_mixed(nodes.ravel().tolist()), key=lambda cell: cell[0])
+        runs = [(MIXED[code][0], np.array([row for _, row in run])) for code, run in cells]
     else:
         count = int(topology.get("NumberOfElements", len(nodes)))
         runs = [(kind, nodes.reshape(count, -1))] if count else []
@@ -81,6 +86,14 @@ def _grid(grid: Element, root: Element, folder: Path) -> Content:
         blocks.append(Block(shapes[0], rows, None if tags is None else tags[first:][: len(rows)]))
         first += len(rows)
     return Content(points, blocks, notices=notices)
+
+
+def _mixed(numbers: list[int]) -> Iterator[tuple[int, list[int]]]:
+    stream = iter(numbers)
+    for code in stream:
+        if code not in MIXED:
+            raise InputError(f"its cells of XDMF type {code} are not supported.")
+        yield code, [next(stream) for _ in range(MIXED[code][1] or next(stream))]
 
 
 def _array(item: Element, root: Element, folder: Path) -> Array:
