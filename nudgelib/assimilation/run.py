@@ -1,7 +1,10 @@
 """What a run returns."""
 
+import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
@@ -19,15 +22,48 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """`history` has a row for each step. `counts` has dofs, solves, iterations, factorisations."""
+    """The result of a case.
+
+    Attributes:
+        history: A row for each step.
+        fields: The velocity and pressure at the times that the case's `save_every` chose.
+        counts: The numbers of dofs, solves, iterations and factorisations.
+        notes: Numbers, text, lists and dicts that are shown and saved with the run.
+    """
 
     case: Case
     history: pd.DataFrame
     fields: Fields
     counts: dict[str, int]
+    notes: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Run({self.case}, {len(self.history)} steps)"
+
+    def _repr_html_(self) -> str:
+        flow, times, last = self.case.flow, self.fields.times, self.history.iloc[-1]
+        shown = ["chi", "relative_error", "residual", "norm_v", *self.case.record]
+        rows = {
+            "run": self.case,
+            "model": f"ν = {flow.nu:g}, {len(flow.grid.cells)} cells, {self.counts['dofs']} dofs",
+            "steps": f"{flow.steps} of {flow.dt:g}, t = {flow.t_start:.12g} to {flow.t_end:.12g}",
+            "fields": f"{len(times)}, t = {times[0]:.12g} to {times[-1]:.12g}" if len(times) else 0,
+            **{f"last {name}": f"{value:.4g}" for name, value in last[shown].dropna().items()},
+        }
+        cells = (
+            f"<tr><th>{escape(str(name))}</th><td>{escape(str(value)[:400])}</td></tr>"
+            for name, value in (*rows.items(), *self.notes.items())
+        )
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the mesh, settings, data, history, fields and notes to one file, for `load`.
+
+        It replaces a saved run at `path`, but no other file. Returns the path.
+        """
+        from nudgelib.assimilation.archive import save  # which needs this class
+
+        return save(self, path)
 
     def at(self, t: Any, points: Any) -> pd.DataFrame:
         """The columns t, x, y[, z], u, v[, w], p and vorticity[_x, _y, _z] at `points`.

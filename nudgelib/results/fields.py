@@ -1,7 +1,7 @@
 """The velocity and pressure that a run kept."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,8 @@ from nudgelib.solver.space import Space
 class Fields:
     """`velocity[k]` and `pressure[k]` at `times[k]`, a row for each quadratic node of `grid`.
 
-    `dt` is the run's step, which says how closely a time must match a saved one.
+    `dt` is the run's step, which says how closely a time must match a saved one. `last` is the
+    velocity at the run's end, which is always kept.
     """
 
     grid: Grid
@@ -27,6 +28,7 @@ class Fields:
     velocity: Array
     pressure: Array
     dt: float = 0.0
+    last: Array = field(default_factory=lambda: np.zeros(0))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "space"}
