@@ -24,7 +24,7 @@ GRIDS = {
     "insight": (INTERVAL, BAD, "1 flagged by 'CHC'"),
     "davis8": (INTERVAL, MASKED, "3 masked with zeros"),
     "davis10": (INTERVAL, [], "as DaVis, 3 files"),
-    "davis10_isvalid": (INTERVAL, BAD, "as Tecplot"),
+    "davis10_isvalid": (INTERVAL, BAD, "as DaVis"),
     "openpiv": (INTERVAL | {"scale": 0.0005}, BAD + MASKED, "0.0005 m over 0.1 s"),
     "pivlab": (INTERVAL, MASKED, "as PIVlab"),
     "numbered_frames": (INTERVAL, [], "from frame_9.dat to frame_11.dat"),
@@ -66,7 +66,7 @@ def test_grids(name, capsys):
     assert sorted(places[table.u.isna()].itertuples(index=False, name=None)) == sorted(missing)
     assert_is_the_flow(table)
     assert phrase in table.attrs["summary"]
-    assert capsys.readouterr().out == ("" if name == "vx_vy.csv" else table.attrs["summary"] + "\n")
+    assert capsys.readouterr().out == table.attrs["summary"] + "\n"
 
     again = read_measurements(table)
     assert_frame_equal(again, table)

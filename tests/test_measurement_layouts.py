@@ -21,7 +21,60 @@ POINTS = "1 2 0.5 -1.5\n3 2 2.5 1.25\n"
 COMSOL = "% Model,a.mph\n% Version,COMSOL 6.2\n% Length unit,mm\n"
 PROBES = "0 (0.5 -1.5 0) (2.5 1.25 1e-19){0}\n0.5 (7 8 0) (9 10 0){0}\n"
 
+DANTEC = (
+    "x,y,x (pix)[pix],y (pix)[pix],x (mm)[mm],y (mm)[mm],U pix[pix],V pix[pix],U[m/s],V[m/s],Status"
+    "\n0,0,8,8,1,2,3,3,0.5,-1.5,0\n1,0,16,8,3,2,3,3,1,1,16\n"
+)
+BLOCKS = "".join(
+    f"ZONE I=2, J=2\n{x} 0 1 1\n{x + 1} 0 1 1\n{x} 1 1 1\n{x + 1} 1 1 1\n" for x in (0, 1)
+)
+
 SAME = {
+    "Insight stereo": (
+        'TITLE="a" VARIABLES="X mm", "Y mm", "Z mm", "U m/s", "V m/s", "W m/s", "CHC", ZONE I=2\n'
+        "1, 2, 0, 0.5, -1.5, 0.1, 1\n3, 2, 0, 9.99e+009, 9.99e+009, 9.99e+009, -1\n",
+        {"columns": {"z": None}},
+        ONE,
+    ),
+    "Dantec": (
+        ">>*HEADER*<<\nTimeStamp:#3, 0.2 s\n>>*DATA*<<\n" + DANTEC,
+        {},
+        [[0.2, *row[1:]] for row in ONE],
+    ),
+    "Dantec Tecplot": (
+        'TITLE="DynamicStudio Exported Data"\nVARIABLES="'
+        + DANTEC.partition("\n")[0].replace(",", '" "')
+        + '"\nZONE I=2 J=1 F=POINT\n'
+        + DANTEC.partition("\n")[2],
+        {},
+        ONE,
+    ),
+    "Fluent with its coordinates twice": (
+        "nodenumber, x-coordinate, y-coordinate, x-velocity, y-velocity, x-coordinate\n"
+        "1, 1E-3, 2E-3, 0.5, -1.5, 1E-3\n2, 3E-3, 2E-3, 2.5, 1.25, 3E-3\n",
+        {},
+        TWO,
+    ),
+    "ParaView in the plane of x and z": (
+        "U:0,U:1,U:2,Points:0,Points:1,Points:2\n.5,0,-1.5,.001,7,.002\n2.5,0,1.25,.003,7,.002\n",
+        {"columns": {"z": "y", "w": "v", "y": None, "v": None}},
+        TWO,
+    ),
+    "Tecplot blocks side by side, twice": (
+        TECPLOT + 2 * BLOCKS,
+        {"frame_interval": 2},
+        [[t, x / 1000, y / 1000, 1, 1] for t in (0, 2) for x in (0, 1, 2) for y in (0, 1)],
+    ),
+    "Tecplot zones that all have the time 0": (
+        TECPLOT + f"ZONE I=2, SOLUTIONTIME=0\n{POINTS}ZONE I=2, SOLUTIONTIME=0\n1 2 7 8\n3 2 9 10",
+        {"frame_interval": 0.5},
+        LATER,
+    ),
+    "a table that mentions a probe": (
+        "# Probe 1 (1 2 0)\nx_mm y_mm u v\n" + POINTS.replace("-", "−"),
+        {},
+        TWO,
+    ),
     "Insight in pixels": (
         'TITLE="zone 1" VARIABLES="X pixel", "Y pixel", "U pixel", "V pixel", "CHC", '
         'DATASETAUXDATA MicrosecondsPerDeltaT="2000.000000" ZONE I=2, J=1, F=POINT\n'
@@ -30,7 +83,8 @@ SAME = {
         ONE,
     ),
     "DaVis 8 without labels": (
-        '#DaVis 8.1.2 2D-vector 8 2 1 "" "mm" "" "mm" "velocity" "m/s"\n1\t2\t0.5\t-1.5\n3\t2\t0\t-0',
+        '#DaVis 8.1.2 2D-vector 8 2 1 "" "mm" "" "mm" "velocity" "m/s"\n'
+        "1\t2\t0.5\t-1.5\n3\t2\t0\t-0",
         {},
         ONE,
     ),
@@ -179,6 +233,9 @@ SAME = {
     "a mask that is 1 in the fluid": ("x_mm y_mm u v mask\n1 2 .5 -1.5 1\n3 2 0 0 0\n", {}, ONE),
     "a flag that never changes": ("x_mm y_mm u v flag\n" + POINTS.replace("\n", " 1\n"), {}, TWO),
     "a flag in words": ("x_mm y_mm u v valid\n1 2 .5 -1.5 TRUE\n3 2 inf 4 FALSE\n", {}, ONE),
+    "an empty flag": ("x_mm,y_mm,u,v,valid\n1,2,.5,-1.5,\n3,2,2.5,1.25,\n", {}, TWO),
+    "a kind of particle": ("x_mm y_mm u v particle\n" + POINTS.replace("\n", " glass\n"), {}, TWO),
+    "a size with its unit": ("D (cm): 5\nx y u v\n1e-3 2e-3 .5 -1.5\n3e-3 2e-3 2.5 1.25", {}, TWO),
     "a flag explained": (
         "x_mm y_mm u v flag\n1 2 .5 -1.5 1\n3 2 4 4 0\n",
         {"columns": {"flag": "valid"}},
@@ -214,6 +271,9 @@ def test_variations(read, name):
 
 
 REFUSED = [
+    ('TITLE = "B00001"\nVARIABLES = "x", "y", "Vx", "Vy"\n' + POINTS, {}, "names no units"),
+    ("PIVlab, ASCII chart output\n" + POINTS, {"columns": list("xyuv")}, "names no units"),
+    ("y,x,frame,particle\n1,2,0,0\n", {}, "names no units"),
     (TECPLOT + "ZONE I=3, F=POINT\n" + POINTS, {}, "line 2: .* 8 numbers, not 3 for 4"),
     (TECPLOT + "ZONE I=2, F=POINT\n1 2 3 4\n1 3 oops 4\n", {}, "line 4: 'oops' is not a number"),
     (TECPLOT + "ZONE I=2, F=BLOCK, VARLOCATION=([3-4]=CELLCENTERED)\n" + POINTS, {}, "centres"),
@@ -298,6 +358,27 @@ def test_ids_that_count_the_rows_of_each_frame_are_no_sensors(read):
     assert "sensor" not in read(
         "t id x y u v\n" + "".join(f"{t} {i} {x} 0 1 1\n" for t, i, x in rows)
     )
+
+
+def test_trackpy_positions_give_the_velocities_of_a_parabola(read):
+    rows = [f"{n},{3 * n},{n * n},{n},7\n" for n in (4, 0, 1, 3)]
+    text = "frame,y,x,frame,particle\n1,5,5,1,8\n" + "".join(rows)
+    table = read(text, scale=0.1, frame_interval=0.5)
+    track = table[table.sensor == "7"]
+    np.testing.assert_allclose(track.u, [0.2, 0.4, 1.2, 1.4])  # The ends are one-sided.
+    np.testing.assert_allclose(track.v, 0.6)
+    assert table[table.sensor == "8"].u.isna().all()
+
+
+def test_trackmate(read):
+    table = read(
+        "LABEL,ID,TRACK_ID,POSITION_X,POSITION_Y,POSITION_Z,POSITION_T,FRAME\n"
+        + 2 * "Label,Spot ID,Track ID,X,Y,Z,T,Frame\n"
+        + ",,,(micron),(micron),(micron),(ms),\nID1,1,0,1,2,0,0,0\nID2,2,,9,9,0,0,0\n"
+        "ID3,3,0,3,1,0,4,1\n"
+    )
+    assert_rows(table, [[0, 1e-6, 2e-6, 5e-4, -2.5e-4], [0.004, 3e-6, 1e-6, 5e-4, -2.5e-4]])
+    assert "1 particle(s) in no track" in table.attrs["summary"]
 
 
 def field():

@@ -61,10 +61,10 @@ class Rows:
     def set_times(self, listed: bool) -> None:
         """Make the column "t", in seconds, from whatever tells the time."""
         data, interval, origin = self.data, self.options.frame_interval, ""
-        several = len(set(self.paths)) > 1
+        several = len(set(self.paths)) > 1 or any(sheet.part for sheet in self.sheets)
         key = next((key for key in ("t", "frame") if key in data), None)
         if key and several and not np.ptp(data[key]) and (interval or key == "frame"):
-            del data[key]  # Every file starts its own clock at the same value.
+            del data[key]  # Every file or zone starts its own clock at the same value.
         if "clock" in data:
             data["t"], origin = clock.from_stamps(data.pop("clock"), self.where)
         elif "t" in data:

@@ -1,7 +1,6 @@
 """Turn the cells of one sheet into arrays in SI units."""
 
 import math
-import re
 from fractions import Fraction
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 
 from nudgelib.errors import InputError
 from nudgelib.measurements import clock, units, validity
-from nudgelib.measurements.header import FLAGS, TRACKS, Column, find_columns
+from nudgelib.measurements.header import FLAGS, IDS, Column, find_columns
 from nudgelib.measurements.options import Options
 from nudgelib.measurements.sheet import Sheet
 from nudgelib.measurements.values import refuse, to_ids, to_numbers
@@ -37,15 +36,12 @@ def convert(sheet: Sheet, options: Options, said: dict[str, str]) -> dict[str, n
     raw = to_numbers({q: cells[q] for q in wanted if q in cells}, sheet.source, sheet.separator)
     for name in [q for q in raw if q not in "uvw"]:
         if (bad := ~np.isfinite(raw[name])).any():
-            what = (
-                "missing, which only a velocity may be"
-                if np.isnan(raw[name][bad][0])
-                else "infinite"
-            )
+            what = "missing, which only a velocity may be"
+            what = what if np.isnan(raw[name][bad][0]) else "infinite"
             problem = f"{name} is {what}. Fill it in or remove the row"
             raise refuse(sheet.source, cells[name], int(bad.argmax()), problem)
     data["marked"] = validity.blank_markers(raw, sheet, options.markers)
-    if sheet.zero_is_mask:
+    if sheet.zero_is_mask and not any(c.quantity in ("valid", "track") for c in columns.values()):
         data["invalid zeros"] = np.all([raw[q] == 0 for q in "uvw" if q in raw], axis=0)
 
     scales = _Scales(sheet, options, columns, said)
@@ -54,9 +50,8 @@ def convert(sheet: Sheet, options: Options, said: dict[str, str]) -> dict[str, n
             data["frame"] = values
         else:
             factor = scales.factor(name, scales.unit(name))
-            with np.errstate(
-                over="ignore"
-            ):  # Dividing by 1000 rounds once; 1e-3 is itself rounded.
+            # Dividing by 1000 rounds once; 1e-3 is itself rounded.
+            with np.errstate(over="ignore"):
                 data[name] = values * float(factor.numerator) / float(factor.denominator)
     errors = [q for q in columns if q.startswith("sigma ")]
     errors = errors if len(errors) > 1 else [q for q in columns if q == "sigma"]
@@ -70,10 +65,9 @@ def convert(sheet: Sheet, options: Options, said: dict[str, str]) -> dict[str, n
             kind = "invalid" if column.quantity == "flag" and sheet.flags_mark_bad else column[0]
             label = (options.names or sheet.names)[column.position]
             data[f"{kind} {label!r}"] = validity.to_flags(cells[name], kind)
-    if "sensor" in cells and (ids := to_ids(cells["sensor"], sheet.source)) is not None:
-        data["sensor"] = ids
-        if options.names or re.match(TRACKS, units.plain(sheet.names[columns["sensor"].position])):
-            data["unlinked"] = np.isin(ids, ["-1", "-1.0"])
+    for name in [q for q in IDS if q in cells]:
+        if (ids := to_ids(cells[name], sheet.source, may_lack=name == "track")) is not None:
+            data[name] = ids
     return data
 
 
@@ -106,7 +100,7 @@ class _Scales:
                         f"{self.sheet.source}, line {line}: the comment {comment[:60]!r} names a "
                         f"unit, but the column {name} has none. {remedy}"
                     )
-            if self.sheet.needs_units:
+            if self.sheet.needs_units or "u" not in self.columns:  # Trackers count in pixels.
                 raise InputError(f"{self.sheet.where}: the file names no units. {remedy}")
         return ""
 
@@ -127,7 +121,7 @@ class _Scales:
         length, time = units.SPEEDS.get(unit, (unit, "frame"))
         if length in units.LENGTHS:
             factor, text = units.LENGTHS[length], unit
-            needed = self.unit("u").startswith(units.PIXELS)
+            needed = scale and self.unit("u").startswith(units.PIXELS)
             if kind == "length" and scale and not needed and not math.isclose(scale, factor):
                 raise InputError(
                     f"{problem}, but scale says that its unit is {scale:g} m. Leave scale out, or "

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from nudgelib.errors import InputError
 from nudgelib.measurements.options import Columns
-from nudgelib.measurements.units import KIND, KNOWN, LENGTHS, SPEEDS, TIMES, plain, spelling
+from nudgelib.measurements.units import KIND, KNOWN, LENGTHS, PIXELS, SPEEDS, TIMES, plain, spelling
 
 REQUIRED = ("x", "y", "u", "v")
+IDS = ("sensor", "track")
 FLAGS = ("valid", "invalid", "type", "flag")
-TRACKS = "(track|traj|trajectory|particle) ?(id|no|nr|number)?"
 _TEMPERATURE = re.compile(r"(°|deg ?)?[cfk]|celsius|kelvin")
 _ERROR = "(sigma|(std |standard )?uncertainty|unc|err|error)"
 _PLACE = "(points?|pos|position|coord|coordinates?)"
@@ -19,14 +19,14 @@ _ID = " ?(id|name|no|number)?"
 # Quantity, rank and pattern, for a name with spaces for punctuation. The lowest rank is taken.
 _NAMES = [
     ("t", 0, "t|time"),
-    ("t", 1, "time ?stamp|date ?time|(flow|solution|elapsed|physical) ?time"),
+    ("t", 1, "time ?stamp|date ?time|(flow|solution|elapsed|physical) ?time|position t"),
     ("date", 0, "date"),
     ("frame", 0, f"(frame|snapshot){_ID}"),
     ("frame", 1, "(time ?)?step"),
     ("sensor", 0, "sensor"),
     ("sensor", 1, f"sensor{_ID}"),
-    ("sensor", 2, TRACKS),
-    ("sensor", 3, f"(probe|station){_ID}|id|name"),
+    ("track", 0, "(track|traj|trajectory|particle) ?(id|no|nr|number)?"),
+    ("sensor", 2, f"(probe|station){_ID}|id|name"),
     ("valid", 0, "chc|(is ?)?valid|vtkvalidpointmask"),
     ("invalid", 0, "is ?nan|invalid|masked|outlier"),
     ("type", 0, "vector type"),
@@ -61,7 +61,7 @@ class Column(NamedTuple):
 @lru_cache(maxsize=4096)
 def meaning(name: str) -> Column:
     """Return the quantity and the unit in a column name."""
-    name = plain(name)[:200]
+    name = re.sub(r"(\(\w+\)| pix)\[", "[", plain(name)[:200])  # Dantec's 'x (mm)[mm]'.
     if match := _BRACKETS.fullmatch(name):
         readings = [(match[1], spelling(match[2]))]
     else:  # x_mm and 'U m/s' have a unit, but u_rms and x/D have none.
@@ -98,12 +98,17 @@ def meanings(names: Sequence[str], columns: Columns) -> list[Column]:
 def _places(names: Sequence[str], name: str) -> list[int]:
     exact = [i for i, other in enumerate(names) if other.strip() == name.strip()]
     stems = [re.sub(r"\s*[\[(].*", "", plain(other)) for other in names]
-    return exact or [i for i, stem in enumerate(stems) if stem == plain(name)]
+    bare = [i for i, stem in enumerate(stems) if stem == plain(name)]
+    return (
+        exact or bare or [i for i, other in enumerate(names) if name and meaning(other)[0] == name]
+    )
 
 
 def likeness(names: Sequence[str], columns: Columns = None) -> tuple[int, bool]:
     """Count the required columns among these names, and tell whether one is the time."""
     found = {c.quantity for c in meanings(names, columns if isinstance(columns, Mapping) else None)}
+    if {"x", "y", "track"} <= found:
+        found |= {"u", "v"}
     return len(found.intersection(REQUIRED)), "t" in found
 
 
@@ -149,10 +154,10 @@ def find_columns(
             found[q] = [c for c in found.get(q, []) if c.rank in (-1, rank) or rank is None]
     chosen = {}
     for quantity, rivals in found.items():
-        best = [c for c in rivals if c.rank == min(rival.rank for rival in rivals)]
-        if len(best) == 1:
-            chosen[quantity] = best[0]
-        elif best and (quantity in KIND or quantity == "sensor"):
+        best = [c for c in rivals if _merit(c) == min(map(_merit, rivals))]
+        if len(best) == 1 or (quantity == "frame" and len({names[c.position] for c in best}) == 1):
+            chosen[quantity] = best[0]  # trackpy writes the frame as its index, too.
+        elif best and quantity in (*KIND, *IDS):
             both = " and ".join(f"{names[c.position]!r} (column {c.position + 1})" for c in best)
             raise InputError(
                 f"{where}: {both} could each be {quantity}. Say which, as in "
@@ -160,13 +165,23 @@ def find_columns(
             )
     starts = {plain(name)[0] for name in names if re.match(r"[zw][\s_/,]", plain(name))}
     solid = starts == {"z", "w"} and not columns
-    if missing := [q for q in ("xyzuvw" if solid else REQUIRED) if q not in chosen]:
+    if "sensor" in chosen and chosen["sensor"].rank < 2:
+        chosen.pop("track", None)
+    positions_only = "track" in chosen and not {"u", "v"} & set(chosen)
+    needed = "xy" if positions_only else "xyzuvw" if solid else REQUIRED
+    if missing := [q for q in needed if q not in chosen]:
         raise InputError(
             f"{where}: there is no column for {', '.join(missing)} among {among}. Say which is "
             f"which, as in columns={{'its name': '{missing[0]}'}}, or name the columns t, x, y, "
             "u, v (in 3D, both z and w too), with any unit written as in 'x [mm]'."
         )
     return chosen
+
+
+def _merit(column: Column) -> tuple[int, bool, bool]:
+    """Of two alike, metres come before pixels, and those before what may be a grid's index."""
+    bare = not column.unit and KIND.get(column.quantity) == "length"
+    return column.rank, bare, column.unit.startswith(PIXELS)
 
 
 def _size(unit: str) -> object:

@@ -75,16 +75,20 @@ def without_header(text: str, source: str, names: list[str]) -> Sheet:
     raise NotMeasurements(f"{source}: there are no rows of {len(names)} numbers. Check columns.")
 
 
-def find_heading(text: str, source: str, options: Options) -> Sheet:
-    """Find the header among the title and comment lines. Excel's `sep=;` is one more title."""
+def find_heading(text: str, source: str, options: Options, depth: int = 1) -> Sheet:
+    """Find the header among titles and comments. Over `depth` lines, it ends with the units."""
     lines, columns = _first_lines(text), options.columns
     header, best = 0, (0, False, False)
     for i, line in enumerate(lines[:_SEARCHED_LINES]):
         if best[0] == len(REQUIRED) and any(_is_data(line, sep) for sep in SEPARATORS):
             break
-        count, timed = as_header(line, columns)[0] if re.search(r"[^-+\d\s.,;eE]", line) else (0, 0)
+        count, timed = (
+            as_header(line, columns)[0] if re.search(r"[^-+−\d\s.,;eE]", line) else (0, 0)
+        )
         if count and (rank := (count, not COMMENT.match(line), bool(timed))) >= best:
             header, best = i, rank
+            if depth > 1 and count == len(REQUIRED):
+                break
     if best[0] < len(REQUIRED) and options.names:
         return without_header(text, source, options.names)
     if best[0] < 2:
@@ -105,7 +109,7 @@ def find_heading(text: str, source: str, options: Options) -> Sheet:
 
     start, units = header + 1, []
     filled = [i for i, line in enumerate(lines[: header + 50]) if line.strip(BLANK)]
-    for i in [i for i in filled if i > header][:1] + [i for i in filled if i < header][-1:]:
+    for i in [i for i in filled if i > header][:depth] + [i for i in filled if i < header][-1:]:
         if units := as_units(lines[i], separator, names, columns):
             if separator == " " and len(units) != len(names):
                 raise InputError(

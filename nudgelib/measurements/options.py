@@ -15,13 +15,13 @@ Columns = Sequence[str] | Mapping[str, str | None] | None
 class Options:
     """`units` maps a quantity such as "x" to its unit; the rest is as the user gave it."""
 
-    frame_interval: float | None
-    pulse_interval: float | None
-    scale: float | None
     units: dict[str, str]
-    columns: Columns
-    flip_y: bool | float
-    markers: Sequence[float] | None
+    frame_interval: float | None = None
+    pulse_interval: float | None = None
+    scale: float | None = None
+    columns: Columns = None
+    flip_y: bool | float = False
+    markers: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         for name in ("frame_interval", "pulse_interval", "scale"):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from nudgelib.errors import InputError
-from nudgelib.measurements.header import REQUIRED, Column, find_columns
+from nudgelib.measurements.header import IDS, REQUIRED, Column, find_columns
 from nudgelib.measurements.heading import BLANK, COMMENT, as_header, as_units, split
 from nudgelib.measurements.options import Options
 from nudgelib.measurements.sheet import Sheet
@@ -89,7 +89,7 @@ def _cells(
     measured = [column.position for q, column in columns.items() if q in tuple("txyzuvw")]
     mark = "," if separator != "," and re.search(r"\d,\d", text[:10_000]) else "."
     cells = parse(
-        dtype={column.position: object for q, column in columns.items() if q == "sensor"},
+        dtype={column.position: object for q, column in columns.items() if q in IDS},
         na_values={position: ["", "nan", "NaN"] for position in measured},
         decimal=mark,
     )
@@ -110,7 +110,7 @@ def _row_mask(
     heading = set(sheet.comments)
     keep = [line not in heading and bool(line.strip(BLANK)) for line in lines]
     matches = map(COMMENT.match, lines if commented else [])
-    text_first = all(c.position > 0 for q, c in columns.items() if q != "sensor")
+    text_first = all(c.position > 0 for q, c in columns.items() if q not in IDS)
     doubtful = []
     for i in [i for i, match in enumerate(matches) if match and keep[i]]:
         keep[i] = False

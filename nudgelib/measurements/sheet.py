@@ -36,7 +36,9 @@ class Sheet:
     """In seconds, or NaN if the file has one in an unknown unit."""
     needs_units: bool = False
     """Numbers with no unit are as likely pixels as metres."""
+    y_down: bool = False
     zero_is_mask: bool = False
+    """Unless it has flags or tracks, a vector that is masked or rejected is written as zeros."""
     flags_mark_bad: bool = False
     """A column called flag or mask is known to be 0 for a good vector."""
     repeats_nodes: bool = False

@@ -12,10 +12,11 @@ import pandas as pd
 from nudgelib.checks import number
 from nudgelib.errors import InputError
 from nudgelib.measurements.collect import Rows
-from nudgelib.measurements.dataframe import read_frame, was_read
+from nudgelib.measurements.layouts.dataframe import read_frame, was_read
 from nudgelib.measurements.layouts.netcdf import read_dataset
 from nudgelib.measurements.options import Columns, Options, units_by_quantity
 from nudgelib.measurements.sources import Files
+from nudgelib.measurements.tracks import check_ids
 from nudgelib.measurements.validity import blank_flagged
 
 if TYPE_CHECKING:
@@ -53,8 +54,8 @@ def read_measurements(
 
     Rows are sorted by t, sensor, x, y, z, and a missing, flagged or masked velocity is NaN. The
     index is the line of a single file ("line") or else counts rows ("row"), from 1. In `attrs`,
-    "source" names the source and "summary" says what was understood; it is printed unless the
-    source is a plain table. Data with one z and no w other than 0 are 2D, and "plane" holds that z
+    "source" names the source and "summary" says what was understood; it is printed, except for a
+    DataFrame taken as it is. Data with one z and no w other than 0 are 2D, and "plane" holds that z
     and whether w was given. A result that is read again keeps all these. Bad input raises
     `InputError`.
     """
@@ -63,7 +64,7 @@ def read_measurements(
     known = dict(source.attrs) if isinstance(source, pd.DataFrame) and was_read(source) else {}
     markers = [] if known and markers is None else markers
     options = Options(
-        frame_interval, pulse_interval, scale, units_by_quantity(units), columns, flip_y, markers
+        units_by_quantity(units), frame_interval, pulse_interval, scale, columns, flip_y, markers
     )
     files = None
     if isinstance(source, pd.DataFrame):
@@ -78,7 +79,7 @@ def read_measurements(
         rows.notes += files.notes
         _warn_of_spelling(rows, files.guessed_encoding)
     rows.set_times(listed=bool(files and files.listed))
-    _check_ids(rows)
+    check_ids(rows)
     lost = blank_flagged(rows.data, rows.source)
     _check_velocities(rows, lost)
     attrs: dict[str, Any] = {"source": rows.source} | _flatten(rows)
@@ -87,14 +88,15 @@ def read_measurements(
         height = y.min() + y.max() if flip_y is True else flip_y
         rows.data["y"], rows.data["v"] = height - y, -rows.data["v"]
         rows.notes.append(f"y is flipped to {height:g} m - y, and v to -v.")
+    elif rows.sheets[0].y_down:
+        rows.notes.append("This program's y points down unless it was told otherwise: see flip_y.")
     rows.sort()
 
     summary = _summary(rows, lost)
-    plain = rows.sheets[0].layout == "a table" and len(set(rows.paths)) == 1
-    timed = not rows.units["time"].startswith(("frames", "none", "s since"))
-    if not (plain and timed) or rows.notes or set(lost) - {"empty"} or scale or pulse_interval:
+    remarkable = rows.notes or set(lost) - {"empty"} or options != Options({}, markers=markers)
+    if remarkable or not isinstance(source, pd.DataFrame):
         print(summary)
-    elif "summary" in known and not units:
+    elif "summary" in known:
         summary = known["summary"]
     table = _as_table(rows)
     if "z" in table:
@@ -117,26 +119,6 @@ def _as_table(rows: Rows) -> pd.DataFrame:
     if "sensor" in data:
         table["sensor"] = pd.array(data["sensor"], dtype="str")
     return table
-
-
-def _check_ids(rows: Rows) -> None:
-    """Leave out particles that belong to no track, and ids that only count the rows."""
-    data = rows.data
-    if (unlinked := data.pop("unlinked", np.array([]))).any() and not unlinked.all():
-        rows.notes.append(f"{unlinked.sum():,} unlinked particle(s), of id -1, are left out.")
-        rows.take(~unlinked)
-    if "sensor" not in data or not np.ptp(data["t"]):
-        return
-    codes, ids = pd.factorize(data["sensor"])
-    # A counter runs through the whole table, or starts again with each frame.
-    once = len(ids) == len(codes)
-    if all(map(str.isdigit, ids)) and ((np.diff(codes) == 1) | (codes[1:] == 0)).all():
-        places = pd.DataFrame({axis: data[axis] for axis in "xyz" if axis in data})
-        repeats = places.duplicated().sum()
-        enough = repeats > (0 if once else len(codes) / 3)
-        if enough and places.assign(id=codes).duplicated().sum() < repeats:
-            del data["sensor"]
-            rows.notes.append("The ids only count rows, so sensors are told apart by position.")
 
 
 def _check_velocities(rows: Rows, lost: dict[str, int]) -> None:

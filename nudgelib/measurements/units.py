@@ -17,6 +17,7 @@ TIMES = _sizes(
         "ns": "1e-9",
         "min minute minutes": "60",
         "h hr hour hours": "3600",
+        "days": "86400",
     }
 )
 LENGTHS = _sizes(
@@ -61,7 +62,7 @@ def plain(text: str) -> str:
 
 def spelling(text: str) -> str:
     """Return a unit as the tables here spell it, or "" for none."""
-    text = re.sub(r"[\s_.*·⋅]+", " ", re.sub(r"[\[\](){}^]", "", plain(text)))
+    text = re.sub(r"[\s_.*·⋅]+", " ", re.sub(r"[\[\](){}^]|\*\*", "", plain(text)))
     text = re.sub(" ?/ ?", "/", text).strip().removeprefix("in ")
     return "" if text in ("-", "1") else text
 
@@ -78,7 +79,7 @@ def stated_in(comment: str) -> dict[str, str]:
 
 
 def mentioned_in(comment: str) -> set[str]:
-    """Return the kinds of unit, other than SI, that a comment names with no number in front."""
+    """Return the kinds of unit, other than SI, that a comment names with no number beside it."""
     pattern = r"(?:\bunits?\b[^\d]*?|\bin |[\[(])\b(mm|cm|[uμ]m|milli\w+|pixels?)\b(/s)?"
-    named = re.findall(pattern, plain(comment))
+    named = re.findall(pattern + r"(?![\])]?\s*[:=]\s*[-.\d])", plain(comment))
     return {"velocity" if per else "length" for unit, per in named if unit in KNOWN["length"]}

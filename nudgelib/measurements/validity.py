@@ -13,6 +13,7 @@ _NINES = [float("9" * n + tail) for n in range(2, 10) for tail in ("", ".9", ".9
 _MARKERS = np.array([*_NINES, 32767, 32768, 65535])
 _YES, _NO = ["true", "yes", "y"], ["false", "no", "n"]
 _GOOD, _BAD = ["ok", "good", "valid"], ["bad", "invalid", "masked", "rejected", "outlier"]
+_BAD += ["substituted", "outside", "disabled"]
 
 
 def blank_markers(
@@ -20,7 +21,7 @@ def blank_markers(
 ) -> np.ndarray:
     """Put NaN for the markers among the velocities as written, and return the rows with one."""
     parts = [q for q in "uvw" if q in raw]
-    values = np.array([raw[q] for q in parts])
+    values = np.reshape([raw[q] for q in parts], (len(parts), len(sheet.cells)))
     size = np.abs(values)
     marked = (size >= _HUGE) & np.isfinite(size)
     if markers is not None:
@@ -64,6 +65,8 @@ def to_flags(cells: pd.Series, kind: str) -> np.ndarray:
         words = cells.astype(str).str.strip().str.lower()
         one, zero = (_GOOD, _BAD) if kind in ("valid", "type") else (_BAD, _GOOD)
         codes = np.select([words.isin(_YES + one), words.isin(_NO + zero)], [1, 0], codes)
+    if np.isnan(codes).all():  # The column is empty, or holds something else.
+        return np.zeros(len(codes), dtype=np.float32 if kind == "flag" else bool)
     if kind == "valid":
         return ~(codes > 0)
     if kind == "type":  # PIVlab: 0 is masked, 2 rejected and maybe filled in, 3 a second peak.

@@ -57,13 +57,13 @@ def to_numbers(columns: dict[str, pd.Series], source: str, separator: str) -> di
     return {name: numbers[name] for name in columns}
 
 
-def to_ids(cells: pd.Series, source: str) -> np.ndarray | None:
+def to_ids(cells: pd.Series, source: str, may_lack: bool) -> np.ndarray | None:
     """Return sensor ids as text, or None if the whole column is empty."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     names = [_text(int(v) if isinstance(v, float) and v.is_integer() else v) for v in distinct]
-    if not any(names):
+    if not any(names) and not may_lack:
         return None
-    if "" in names:
+    if "" in names and not may_lack:
         row = int(np.argmax(codes == names.index("")))
         raise refuse(source, cells, row, "the sensor id is missing. Give every row its id")
     return np.array(names, dtype=object)[codes]

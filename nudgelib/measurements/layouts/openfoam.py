@@ -16,7 +16,8 @@ _AXES = re.compile(r"(?m)^#\s+x\s+([-+\d].*)\n#\s+y\s+(.*)\n#\s+z\s+(.*)")  # Up
 
 
 def matches(file: File) -> bool:
-    return bool(_PROBE.search(file.head) or _AXES.search(file.head))
+    placed = _PROBE.search(file.head) or _AXES.search(file.head)
+    return bool(placed and re.search(r"(?mi)^#\s*Time\b[^,;]*?$", file.text))
 
 
 def read(file: File, options: Options) -> Iterator[Sheet]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nudgelib.errors import InputError
+from nudgelib.measurements.header import meaning
 from nudgelib.measurements.options import Options
 from nudgelib.measurements.sheet import Sheet
 from nudgelib.measurements.textfile import File, numbers_in
@@ -29,7 +30,8 @@ def read(file: File, options: Options) -> Iterator[Sheet]:
     names: list[str] = []
     comments = re.findall(r"(?m)^.*", file.head[: file.head.upper().index("VARIABLES")])[:-1]
     shares = "VARSHARELIST" in file.text or "varsharelist" in file.text
-    pulse = re.search(r'MicrosecondsPerDeltaT\s*=\s*"(\d+\.?\d*)"', file.head)
+    boxes: list[np.ndarray] = []
+    frame = -1
     for words, data, line, done in _records(file.text):
         if match := _VARIABLES.search(words):
             pattern = r""""([^"]*)"|'([^']*)'|((?:\s*[\[(][^\])]*[\])]|[^\s,;])+)"""
@@ -38,7 +40,7 @@ def read(file: File, options: Options) -> Iterator[Sheet]:
         if not names or not (starts or match):
             continue  # The numbers of a drawing.
         zone = words[starts[-1] :] if starts else ""
-        zones += [{}] * (len(starts) - 1)  # Empty zones are frames too.
+        zones += [{}] * (len(starts) - 1)  # Empty zones count too.
         settings = {key.upper(): v.strip('"').upper() for key, v in _SETTING.findall(zone)}
         try:
             columns = _columns(data, settings, len(names), zones, file, line)
@@ -56,19 +58,23 @@ def read(file: File, options: Options) -> Iterator[Sheet]:
         own_lines = data.strip().count("\n") + 1 == count
         cells = pd.DataFrame(columns, pd.Index(line + np.arange(count) * own_lines, name="line"))
         heat = [n == "T" and (bool(stamp) or np.ptp(columns[i]) > 0) for i, n in enumerate(names)]
+        # Blocks of a mesh that lie side by side make one frame. Any other zone starts the next.
+        box = np.array([(c.min(), c.max()) for c in list(columns.values())[:2]])
+        meshed = int(settings.get("J", 1)) > 1 or "N" in settings or "NODES" in settings
+        meshed = meshed and [meaning(name).quantity for name in names[:2]] == ["x", "y"]
+        apart = all((box[:, 0] >= b[:, 1]).any() or (box[:, 1] <= b[:, 0]).any() for b in boxes)
+        joins = meshed and boxes and apart and not any((box == b).all() for b in boxes)
+        frame, boxes = (frame, [*boxes, box]) if joins else (frame + max(len(starts), 1), [box])
         yield Sheet(
-            "TSI Insight" if pulse else "Tecplot",
+            "Tecplot",
             file.name,
             ["T [K]" if hot else name for name, hot in zip(names, heat, strict=True)],
             header,
             comments=comments,
             cells=cells,
             time=time,
-            part=len(zones) - 1,
+            part=frame,
             done=done,
-            pulse_interval=float(pulse[1]) / 1e6 or None if pulse else None,
-            zero_is_mask=bool(re.match(r'\s*TITLE = "B\d+"', file.head))
-            and not {"trackID", "isValid"}.intersection(names),
             repeats_nodes=True,
         )
 
@@ -117,7 +123,8 @@ def _columns(
         data = repeats.sub(lambda match: f"{match[2]} " * int(match[1]), data)
     values = numbers_in(data, file.name, line - 1)
     nodes = settings.get("NODES") or settings.get("N")
-    count = _size(settings) or len(values) // len(own)
+    sizes = [int(settings[axis]) for axis in "IJK" if axis in settings]
+    count = int(nodes) if nodes else math.prod(sizes or [0]) or len(values) // len(own)
     if len(values) < count * len(own) or (len(values) > count * len(own) and not nodes):
         raise ValueError(f"it has {len(values)} numbers, not {count} for {len(own)} variables")
     # Tecplot's default is BLOCK, yet programs that name no packing write a row for each point.
@@ -128,11 +135,3 @@ def _columns(
         raise ValueError("it could be either; add DATAPACKING=POINT or BLOCK")
     table = values[: count * len(own)].reshape((count, len(own)), order="F" if block else "C")
     return dict(sorted((columns | dict(zip(own, table.T, strict=True))).items()))
-
-
-def _size(settings: dict[str, str]) -> int:
-    """Return how many points a zone declares, or 0."""
-    if nodes := settings.get("NODES") or settings.get("N"):
-        return int(nodes)
-    sizes = [int(settings[axis]) for axis in "IJK" if axis in settings]
-    return math.prod(sizes) if sizes else 0
