@@ -33,6 +33,7 @@ from .controllers.registry import make_controller as make_controller
 from .controllers.self_tuning import SelfTuning as SelfTuning
 from .controllers.whiteness import Whiteness as Whiteness
 from .errors import InputError as InputError
+from .errors import ResolutionWarning as ResolutionWarning
 from .errors import SolveError as SolveError
 from .errors import SweepError as SweepError
 from .flows.ethier_steinman import ethier_steinman as ethier_steinman

@@ -14,8 +14,11 @@ type Field = Callable[[Array, float], Any] | Sequence[float]
 
 
 def evaluate(field: Field, points: Array, t: float) -> Array:
-    """Return `field` at `points`, a row per point. A component may be a plain number."""
-    components = field(points.T, t) if callable(field) else field
+    """Return `field` at `points`, a row per point. A component may be a plain number.
+
+    A function gets a copy of the points, which it may change.
+    """
+    components = field(points.T.copy(), t) if callable(field) else field
     values = np.empty(points.shape)
     for axis, component in zip(range(points.shape[1]), components, strict=True):
         values[:, axis] = component

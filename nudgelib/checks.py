@@ -4,6 +4,7 @@ import difflib
 import math
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from numbers import Real
 
 from nudgelib.errors import InputError
@@ -50,10 +51,13 @@ def one_of(what: str, value: object, known: Iterable[str]) -> None:
         raise InputError(f"Unknown {what} {value!r}.{hint} Choose from: {', '.join(names)}.")
 
 
-def multiple(span: float, dt: float, name: str, step: str = "dt") -> int:
-    """Return how many steps `dt` make up `span`, which must be a whole number."""
+def multiple(span: float, dt: float, name: str, step: str = "dt", slack: float = 0.0) -> int:
+    """Return how many steps `dt` make up `span`, which must be a whole number.
+
+    `slack` is the round-off in a `span` that is the difference of two times.
+    """
     count = span / dt
-    if not math.isfinite(count) or abs(count - round(count)) > 1e-9 * max(count, 1e-3):
+    if not math.isfinite(count) or abs(count - round(count)) > 1e-9 * max(count, 1e-3) + slack / dt:
         raise InputError(
             f"{step} = {dt:g} does not divide {name} = {span:g} ({count:.6g} steps). "
             f"Make {name} a whole multiple of {step}."
@@ -61,7 +65,9 @@ def multiple(span: float, dt: float, name: str, step: str = "dt") -> int:
     return round(count)
 
 
-def step_count(span: float, dt: float, name: str = "t_end", step: str = "dt") -> int:
+def step_count(
+    span: float, dt: float, name: str = "t_end", step: str = "dt", slack: float = 0.0
+) -> int:
     """Return the number of steps in a run, if it is whole and within the limit."""
     number(step, dt, above=0)
     number(name, span, above=0)
@@ -69,7 +75,7 @@ def step_count(span: float, dt: float, name: str = "t_end", step: str = "dt") ->
     _limit(
         "NUDGELIB_MAX_STEPS", MAX_STEPS, count, f"{name} / {step} = {count:.3g} steps", count / 2e6
     )
-    return multiple(span, dt, name, step)
+    return multiple(span, dt, name, step, slack)
 
 
 def obstacle(inner_radius: float) -> None:
@@ -95,12 +101,16 @@ def truth_size(size: float) -> None:
     _limit("NUDGELIB_MAX_TRUTH_GB", MAX_TRUTH_GB, size / 1e9, what, None)
 
 
+def setting(variable: str, default: float) -> float:
+    """A limit from the environment."""
+    with suppress(ValueError):
+        if (limit := float(os.environ.get(variable) or default)) >= 0:
+            return limit
+    raise InputError(f"{variable} must be a number >= 0; got {os.environ[variable]!r}.")
+
+
 def _limit(variable: str, default: float, value: float, what: str, memory: float | None) -> None:
-    try:
-        limit = float(os.environ.get(variable) or default)
-    except ValueError:
-        raise InputError(f"{variable} must be a number; got {os.environ[variable]!r}.") from None
-    if value > limit:
+    if value > (limit := setting(variable, default)):
         need = "" if memory is None else f" (an estimated {memory:.3g} GB of memory)"
         raise InputError(
             f"{what}{need}, past the limit of {limit:,.0f}. "

@@ -13,9 +13,21 @@ class InputError(ValueError):
 
 
 class SolveError(RuntimeError):
-    """A time step failed. `history` holds the steps before it, when there is a history."""
+    """A time step failed. `history` holds the steps before it, when there is a history.
+
+    `cause` is "input" (a force, boundary velocity or datum is not finite), "blow-up", "linear"
+    (the linear solver), "controller" or "process" (it died).
+    """
 
     history: pd.DataFrame | None = None
+
+    def __init__(self, message: str = "", cause: str = "linear") -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
+class ResolutionWarning(UserWarning):
+    """A run ended, but it shows noise on the scale of the mesh, or energy from nowhere."""
 
 
 class SweepError(RuntimeError):

@@ -75,7 +75,7 @@ def test_a_dolfinx_mesh_with_tags():
         ({"inlett": (1, 0)}, "Did you mean 'inlet'.*Choose from:.*outlet"),
         ({"inlet": (1, 0), "outlet": "outflow"}, "No condition is given for the boundary 'walls'"),
         ({"inlet": (1, 0, 0)}, "must be 2 numbers"),
-        ({"inlet": "slip"}, "no-slip, outflow"),
+        ({"inlet": "sticky"}, "no-slip, slip, outflow"),
         ({"walls": "no-slip", "outlet": "no-slip", "inlet": (1, 0)}, "cannot balance"),
     ],
 )

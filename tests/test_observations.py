@@ -77,7 +77,7 @@ def test_boxes_as_extra_unknowns_give_what_a_dense_matrix_would(case):
     run = nl.assimilate(
         nl.Case(flow, nl.ExactTruth(flow), nl.Constant(5), nl.BoxMeans(2), save_every=0.1)
     )
-    np.testing.assert_allclose(run.fields.velocity[0] / [2, -1], 5 / (15 + 5), rtol=1e-7)
+    np.testing.assert_allclose(run.fields.velocity[0] / [2, -1], 5 / (10 + 5), rtol=1e-7)
 
 
 def test_noise_is_seeded_and_has_its_size(case):

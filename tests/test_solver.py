@@ -15,6 +15,12 @@ def partition(flow):
     return Partition(Space(flow.element_grid()), MPI.COMM_SELF)
 
 
+def sloshing():
+    flow = nl.schaefer_turek("2D-1", 0.1, dt=0.05, t_end=1)
+    inflow = {"inlet": lambda x, t: (10 * np.sin(6 * t) * x[1] * (0.41 - x[1]), 0)}
+    return flow.replace(boundaries=flow.boundaries | inflow, nu=0.01)
+
+
 def final_error(flow, controller=None, **options):
     case = nl.Case(flow, nl.ExactTruth(flow), controller or nl.Constant(1), **options)
     return nl.assimilate(case).history["error"].iloc[-1]
@@ -96,11 +102,13 @@ def test_k_decays_in_closed_form_without_production_and_production_slows_it():
         (lambda: nl.flat_plate(2000, dt=0.05, t_end=1), 1e6),
         (lambda: nl.manufactured(5, dt=1 / 16), 25),
         (lambda: nl.schaefer_turek("2D-3", 0.1, dt=0.02, t_end=0.6), 0),
+        (lambda: nl.offset_cylinders((20, 12), dt=0.05, t_end=2).replace(grad_div=0.1), 0),
+        (lambda: sloshing(), 0),
         (lambda: nl.ethier_steinman(2, t_end=0.3).replace(boundaries={"boundary": "no-slip"}), 5),
     ],
 )
 def test_the_fast_solve_agrees_with_a_direct_one(make, chi):
-    flow = make()
+    flow = make().replace(start="paper")
     part = partition(flow)
     plain, target = PlainNavierStokes(flow, part.space), np.cos(part.nodes[:, ::-1])
     with NavierStokes(flow, part) as model:

@@ -106,7 +106,11 @@ def test_the_key_changes_with_all_that_matters(tmp_path, monkeypatch):
         return keys.key_of(nl.Case(flow), keys.SOLVER_CODE)
 
     def pushed(start):
-        return flow.replace(force=lambda x, t: (x[1] * (t > start), 0))
+        def force(x, t):
+            return x[1] * (t > start), 0
+
+        force.cache_key = f"from {start}"
+        return flow.replace(force=force)
 
     flow = nl.manufactured(3, dt=0.05)
     others = [
@@ -117,12 +121,15 @@ def test_the_key_changes_with_all_that_matters(tmp_path, monkeypatch):
         flow.replace(boundaries={"boundary": "no-slip"}),
         flow.replace(initial=(0, 1e-9)),
         flow.replace(closure=nl.HalfEquation()),
+        flow.replace(grad_div=0.1),
+        flow.replace(start="consistent"),
+        flow.replace(force=nl.manufactured(3, nu=2).force),
         pushed(1.01),
         pushed(1.06),
     ]
     first = key(flow)
     assert first == key(nl.manufactured(3, dt=0.05))
-    assert len({first, *map(key, others)}) == len(others) + 1
+    assert len({first, None, *map(key, others)}) == len(others) + 2
     for name, addition, same in [("comment", "# a remark\n", True), ("code", "DEPTH = 3\n", False)]:
         copy = shutil.copytree(keys.PACKAGE, tmp_path / name)
         with (copy / "solver" / "predictor.py").open("a") as file:

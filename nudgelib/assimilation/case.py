@@ -1,9 +1,11 @@
 """The description of one run: plain data, checked when it is made."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Self
+
+import numpy as np
 
 from nudgelib import checks
 from nudgelib.assimilation.columns import COLUMNS
@@ -25,11 +27,14 @@ from nudgelib.truth.interface import Truth
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """The model `flow`, nudged toward `data` with the χ that `controller` chooses.
+    """One run: the model `flow`, nudged toward `data` with the χ that `controller` chooses.
 
-    `data` is a truth, seen through `observation` and then `effects` in order, or measurements.
-    `record` adds columns to the history, and `labels` constant ones. `save_every` is the time
-    between the fields that are kept.
+    Args:
+        data: A truth, seen through `observation` and then `effects` in order, or measurements.
+        record: More columns for the history, such as `{"drag": Drag("cylinder")}`.
+        save_every: The time between the fields that are kept, or a list of the times to keep.
+        solver: Options of the linear solver.
+        labels: Constant columns for the history.
     """
 
     flow: Flow
@@ -39,7 +44,7 @@ class Case:
     _: KW_ONLY
     effects: Sequence[Effect] = ()
     record: Mapping[str, Recorder] = field(default_factory=dict)
-    save_every: float | None = None
+    save_every: float | Sequence[float] | None = None
     solver: SolverOptions = SolverOptions()
     labels: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
@@ -62,9 +67,7 @@ class Case:
             self.effects or self.observation != Projection()
         ):
             raise InputError("Measurements are used as they are: give no observation or effects.")
-        if self.save_every is not None:
-            checks.number("save_every", self.save_every, least=self.flow.dt)
-            checks.multiple(self.save_every, self.flow.dt, "save_every")
+        self.saved_steps()
         for name in (*self.record, *self.labels):
             if not isinstance(name, str) or name in (*COLUMNS, "k"):
                 raise InputError(f"{name!r} cannot name a new column of the history.")
@@ -77,6 +80,17 @@ class Case:
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed, such as `case.replace(controller=Constant(10))`."""
         return dataclasses.replace(self, **changes)
+
+    def saved_steps(self) -> Container[int]:
+        """The steps at which fields are kept."""
+        flow, every = self.flow, self.save_every
+        if every is None:
+            return ()
+        if np.ndim(every) == 0:
+            checks.number("save_every", every, least=flow.dt * (1 - 1e-9))
+            stride = checks.multiple(every, flow.dt, "save_every")  # type: ignore[arg-type]
+            return range(stride, flow.steps + 1, stride)
+        return {flow.step_at(t, "A time in save_every") for t in np.ravel(every).tolist()}
 
     def feed(self, part: Partition) -> Feed | None:
         if isinstance(self.data, Measurements):

@@ -12,4 +12,4 @@ HISTORY = [
     "norm_u",
     "norm_v",
 ]
-COLUMNS = [*HISTORY, "gradient_squared", "residual"]
+COLUMNS = [*HISTORY, "gradient_squared", "residual", "divergence", "norm_bound"]

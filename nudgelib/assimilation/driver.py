@@ -7,12 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from nudgelib.arrays import State, nest, unnest
 from nudgelib.assimilation.case import Case
+from nudgelib.assimilation.columns import COLUMNS
 from nudgelib.assimilation.loop import Loop
 from nudgelib.assimilation.run import Run
+from nudgelib.assimilation.watch import outgrown
 from nudgelib.errors import SolveError
 from nudgelib.runtime import on_root
 from nudgelib.solver.partition import Partition
@@ -22,6 +25,14 @@ from nudgelib.storage.files import load_state, save_state
 from nudgelib.storage.frames import Frames
 
 CHECKPOINT_SECONDS = 15.0
+LIKELY = {
+    "controller": "its judge never accepts",
+    "blow-up": "the solution blew up. Look for a force or data that grow, or for backflow at an "
+    "outflow boundary, and try a smaller dt or Flow(grad_div=…)",
+    "input": "the force, a boundary velocity or the data are NaN, infinite or huge at this time",
+    "linear": "the PETSc options do not suit this system, or it is nearly singular. Try other "
+    "options, a looser rtol, or a smaller dt or chi_max",
+}
 
 type OnStep = Callable[[int, dict[str, float]], object]
 
@@ -39,7 +50,10 @@ def drive(
             return unnest(saved, "results")
         # One BLAS thread: more are no faster here, and would change the order of sums.
         stack.enter_context(threadpool_limits(1))
-        loop = Loop(case, Partition(Space(case.flow.element_grid()), comm))
+        try:
+            loop = Loop(case, Partition(Space(case.flow.element_grid()), comm))
+        except SolveError as error:
+            raise _diagnosis(case, pd.DataFrame(columns=COLUMNS), error) from None
         model = stack.enter_context(loop.model)
         if saved is not None:
             mine = unnest(saved, f"rank{comm.rank}")
@@ -51,7 +65,9 @@ def drive(
             try:
                 row = loop.advance()
             except SolveError as error:
-                raise _diagnosis(loop, error) from None
+                raise _diagnosis(
+                    case, Run.from_results(case, loop.results()).history, error
+                ) from None
             _keep_frame(loop, frames)
             finished = model.step == case.flow.steps
             if entry is not None and (finished or loop.part.total(int(time.monotonic() > due))):
@@ -83,26 +99,19 @@ def _keep_frame(loop: Loop, frames: Frames | None) -> None:
         on_root(loop.part.comm, lambda: frames.write(loop.model.step, field))
 
 
-def _diagnosis(loop: Loop, cause: SolveError) -> SolveError:
-    flow, history = loop.case.flow, Run.from_results(loop.case, loop.results()).history
-    norms = history["norm_v"].to_numpy()
-    if "controller" in str(cause):
-        likely = "its judge never accepts"
-    elif len(norms) > 2 and norms[-1] > 100 * np.median(norms):
-        likely = (
-            f"the solution blew up (‖v‖ reached {norms[-1]:.3g}). Look for a force or data that "
-            "grow, or for backflow at an outflow boundary, and try a smaller dt"
-        )
-    elif "not finite" in str(cause) or "without bound" in str(cause):
-        likely = "the force, a boundary velocity or the data are NaN, infinite or huge at this time"
-    else:
-        likely = (
-            "the system is nearly singular. Try a smaller dt or chi_max, a looser rtol, "
-            "or other PETSc options"
-        )
+def _diagnosis(case: Case, history: pd.DataFrame, cause: SolveError) -> SolveError:
+    kind = cause.cause
+    if (
+        kind != "controller"
+        and outgrown(history).any()
+        | (history["norm_v"].tail(1) > 1e6 * history["norm_v"].median()).any()
+    ):
+        kind = "blow-up"
     error = SolveError(
-        f"The run {loop.case} stopped at t = {flow.time(loop.model.step + 1):g}: {cause}. "
-        f"Likely cause: {likely}. The error's `history` holds the {len(history)} steps before."
+        f"The run {case} stopped at t = {case.flow.time(len(history) + 1):.12g}: {cause}. "
+        f"Likely cause: {LIKELY[kind]}. "
+        f"The error's `history` holds the {len(history)} steps before.",
+        kind,
     )
     error.history = history
     return error

@@ -13,6 +13,7 @@ from nudgelib import checks
 from nudgelib.arrays import Array, State, nest, unnest
 from nudgelib.assimilation.case import Case
 from nudgelib.assimilation.recorders import Probe
+from nudgelib.assimilation.watch import Watch
 from nudgelib.controllers.interface import Decision, Trial, name_of
 from nudgelib.errors import InputError, SolveError
 from nudgelib.observations.interface import Batch
@@ -30,6 +31,7 @@ class Loop:
         wide = None if self._feed is None else self._feed.wide
         self.model = NavierStokes(case.flow, part, case.solver, wide)
         self._probe = Probe(self.model)
+        self._watch, self._saved_steps = Watch(self.model), case.saved_steps()
         self._columns: dict[str, Any] = defaultdict(partial(array, "d"))
         self._fields: dict[str, list[Any]] = {"times": [], "velocity": [], "pressure": []}
         self._memory: State = {}
@@ -41,6 +43,7 @@ class Loop:
         }
         if self._feed is not None and (batch := self._feed.batch(0)) is not None:
             self._last["residual"], self._last["estimate"] = _misfit(batch, self.model.velocity)
+        self._keep_fields()
 
     def advance(self) -> dict[str, float]:
         """Take one accepted step, and return its row of the history."""
@@ -56,6 +59,8 @@ class Loop:
         velocity = model.velocity
         row |= {"t": model.t, "norm_v": math.sqrt(self.part.inner(velocity, velocity))}
         row["gradient_squared"] = self._last["gradient_squared"]
+        seen = self.part.largest(np.nan_to_num(batch.data)) if batch and row["chi"] else 0.0
+        row |= self._watch.columns(row["gradient_squared"], seen)
         if feed is not None:
             row |= feed.score(step, velocity, before)
         if self.case.flow.closure is not None:
@@ -63,11 +68,7 @@ class Loop:
         row |= {name: float(record(self._probe)) for name, record in self.case.record.items()}
         for name, value in row.items():
             self._columns[name].append(value)
-        every = self.case.save_every
-        if every is not None and step % round(every / self.case.flow.dt) == 0:
-            self._fields["times"].append(model.t)
-            self._fields["velocity"].append(self.part.gather(velocity))
-            self._fields["pressure"].append(model.pressure())
+        self._keep_fields()
         return row
 
     def results(self) -> State:
@@ -85,14 +86,27 @@ class Loop:
 
     def state(self) -> State:
         """This rank's part of a checkpoint."""
-        return nest(model=self.model.state(), last=self._last, memory=self._memory)
+        return nest(
+            model=self.model.state(), last=self._last, memory=self._memory, watch=self._watch.state
+        )
 
     def restore(self, state: State, results: State) -> None:
         self.model.restore(unnest(state, "model"))
         self._last, self._memory = unnest(state, "last"), unnest(state, "memory")
+        self._watch.state = unnest(state, "watch")
         for name, column in unnest(results, "history").items():
             self._columns[name].extend(column)
         self._fields = {name: list(frames) for name, frames in unnest(results, "fields").items()}
+
+    def _keep_fields(self) -> None:
+        if self.model.step in self._saved_steps:
+            _, velocity, pressure = self._probe.fields()
+            for name, value in (
+                ("times", self.model.t),
+                ("velocity", velocity),
+                ("pressure", pressure),
+            ):
+                self._fields[name].append(value)
 
     def _negotiate(self, batch: Batch, t: float) -> dict[str, float]:
         flow, last, observer = self.case.flow, self._last, batch.observer
@@ -115,7 +129,7 @@ class Loop:
                 data_norm=data_norm,
                 gradient_squared=self.part.gradient_squared(velocity),
                 previous_gradient_squared=last["gradient_squared"],
-                residual=residual,
+                residual=residual.copy(),  # a user's judge may change it
                 previous_residual=last["residual"] if last["residual"].size else 0 * residual,
                 values=observer.count * self.part.dim - missing,
                 inner=observer.inner,
@@ -129,7 +143,8 @@ class Loop:
                 return {"chi": chi, "repeats": repeats, "residual": estimate}
             chi = float(decision.chi)
         raise SolveError(
-            f"the controller rejected the step {MAX_REPEATS} times; it needs a cap on χ"
+            f"the controller rejected the step {MAX_REPEATS} times; it needs a cap on χ",
+            "controller",
         )
 
     def _judge(self, trial: Trial) -> Decision:

@@ -9,30 +9,46 @@ import numpy as np
 from nudgelib import checks
 from nudgelib.arrays import Array
 from nudgelib.solver.navier_stokes import NavierStokes
+from nudgelib.solver.walls import Wall
 
 
 class Probe:
-    """The model after a step, as a recorder sees it. The density is 1."""
+    """The model after a step, as a recorder sees it. The density is 1.
+
+    Pressure and forces are the physical ones, free of the nudging force.
+    """
 
     def __init__(self, model: NavierStokes) -> None:
         self._model, self._space = model, model.part.space
         self._rows: dict[tuple[float, ...], Any] = {}
-        self._forces: dict[str, tuple[int, Array]] = {}
+        self._walls: dict[str, Wall] = {}
+        self._step = -1
 
     @property
     def t(self) -> float:
         return self._model.t
 
+    def fields(self) -> tuple[Array, Array, Array]:
+        """The boundary's reaction, the velocity and the pressure, on the whole space."""
+        model, part = self._model, self._model.part
+        if self._step != model.step:
+            (pressure, local), reaction = model.balance(), np.zeros(self._space.nodes.shape)
+            reaction[part.ids] = local
+            pressure = model.pressures.at_nodes(pressure)
+            self._fields = part.total(reaction), part.gather(model.velocity), pressure
+            self._step = model.step
+        return self._fields
+
     def force_on(self, boundary: str) -> Array:
         """The fluid's force on a wall, from the residual of the momentum equation there."""
         checks.one_of("boundary", boundary, self._space.grid.boundaries)
-        if self._forces.get(boundary, (None,))[0] != self._model.step:
-            force = self._model.force_on(self._space.boundary_nodes(boundary))
-            self._forces[boundary] = self._model.step, force
-        return self._forces[boundary][1]
+        if boundary not in self._walls:
+            model = self._model
+            self._walls[boundary] = Wall(model.flow, self._space, model.boundary, boundary)
+        return self._walls[boundary].force(*self.fields())
 
     def pressure_at(self, point: Sequence[float]) -> float:
-        return float((self._row(point) @ self._model.pressure())[0])
+        return float((self._row(point) @ self.fields()[2])[0])
 
     def velocity_at(self, point: Sequence[float]) -> Array:
         return (self._row(point) @ self._model.part.gather(self._model.velocity))[0]
@@ -51,7 +67,10 @@ type Recorder = Callable[[Probe], float]
 
 @dataclass(frozen=True)
 class Drag:
-    """`scale` times the force along x on a boundary; 2/(U²D) makes it a coefficient."""
+    """`scale` times the force along x on the named `boundary`, for `Case(record=…)`.
+
+    It is per unit density, and in 2D per unit depth. A scale of 2/(U²D) makes it a coefficient.
+    """
 
     boundary: str
     scale: float = 1.0
@@ -62,14 +81,14 @@ class Drag:
 
 
 class Lift(Drag):
-    """`scale` times the force along y on a boundary."""
+    """`scale` times the force along y on the named `boundary`, in the units of `Drag`."""
 
     axis = 1
 
 
 @dataclass(frozen=True)
 class Pressure:
-    """The pressure at `point`, less that at `reference` if one is given."""
+    """The pressure per unit density at `point`, less that at `reference` if one is given."""
 
     point: Sequence[float]
     reference: Sequence[float] | None = None

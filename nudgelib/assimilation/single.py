@@ -7,16 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from nudgelib import checks
+from nudgelib.arrays import State
 from nudgelib.assimilation.case import Case
 from nudgelib.assimilation.driver import OnStep, drive
 from nudgelib.assimilation.recorders import Recorder
 from nudgelib.assimilation.run import Run
+from nudgelib.assimilation.watch import warn_of_trouble
 from nudgelib.flows.flow import Flow
 from nudgelib.progress import progress_bar
 from nudgelib.runtime import MPI, on_root
 from nudgelib.solver.linear import SolverOptions
 from nudgelib.solver.space import Space
-from nudgelib.storage.cache import cache_folder
+from nudgelib.storage.cache import cache_folder, trim
 from nudgelib.storage.frames import Frames
 from nudgelib.storage.keys import NUDGING_CODE, SOLVER_CODE, key_of
 from nudgelib.truth.stored import StoredTruth
@@ -27,11 +29,14 @@ def assimilate(
 ) -> Run:
     """Run one case. With `cache`, a finished run is reused and an interrupted one resumed.
 
+    `comm` is an MPI communicator whose ranks share the mesh.
     `on_step(step, row)` takes the place of the progress bar; raising in it stops the run.
     """
     comm = MPI.COMM_SELF if comm is None else comm
     results = run_case(case, comm, on_step, cache_folder() if cache else None)
-    return Run.from_results(case, results)
+    if cache:
+        on_root(comm, trim)
+    return finish_run(case, results)
 
 
 def compute_truth(
@@ -42,9 +47,27 @@ def compute_truth(
     comm: Any = None,
     on_step: OnStep | None = None,
 ) -> StoredTruth:
-    """Simulate `flow` and store every step in the cache, unless it is there and undamaged."""
+    """Simulate `flow` and store every step in the cache, unless it is there and undamaged.
+
+    `record` and `solver` are as in `Case`, and `comm` and `on_step` as in `assimilate`.
+    """
     case = Case(flow, record=record or {}, solver=solver or SolverOptions())
-    return store_truth(case, MPI.COMM_SELF if comm is None else comm, on_step, cache_folder())
+    comm = MPI.COMM_SELF if comm is None else comm
+    truth = store_truth(case, comm, on_step, cache_folder())
+    on_root(comm, trim)
+    return finish_truth(case, truth)
+
+
+def finish_run(case: Case, results: State) -> Run:
+    """In the user's own process, where a warning is seen."""
+    run = Run.from_results(case, results)
+    warn_of_trouble(f"The run {case}", run.history)
+    return run
+
+
+def finish_truth(case: Case, truth: StoredTruth) -> StoredTruth:
+    warn_of_trouble("The truth", truth.history, "norm_u")
+    return truth
 
 
 def run_case(case: Case, comm: Any, on_step: OnStep | None, folder: Path | None) -> dict[str, Any]:
@@ -54,14 +77,13 @@ def run_case(case: Case, comm: Any, on_step: OnStep | None, folder: Path | None)
 
 
 def store_truth(case: Case, comm: Any, on_step: OnStep | None, folder: Path) -> StoredTruth:
-    flow = case.flow
+    flow, shape = case.flow, Space(case.flow.element_grid()).nodes.shape
+    checks.truth_size(8.0 * shape[0] * shape[1] * (flow.steps + 1))
     key = on_root(comm, lambda: key_of([case, comm.size], SOLVER_CODE) or os.urandom(16).hex())
-    entry, shape = folder / "truths" / key, Space(flow.element_grid()).nodes.shape
-    frames = Frames(entry / "velocity.bin", shape)
-    checks.truth_size(frames.frame_bytes * (flow.steps + 1))
+    frames = Frames((entry := folder / "truths" / key) / "velocity.bin", shape)
     with _reporting(case, comm, on_step, "truth") as report:
         run = Run.from_results(case, drive(case, comm, report, entry, frames))
-    extras = [*case.record, *(["k"] if flow.closure else [])]
+    extras = [*case.record, *(["k"] if flow.closure else []), "divergence", "norm_bound"]
     history = run.history[["t", "norm_v", "gradient_squared", *extras]]
     history = history.rename(columns={"norm_v": "norm_u"})
     return StoredTruth(flow, key, frames.file, shape, run.counts["dofs"], history)

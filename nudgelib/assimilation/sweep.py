@@ -12,13 +12,13 @@ import cloudpickle
 
 from nudgelib.assimilation.case import Case
 from nudgelib.assimilation.run import Run
-from nudgelib.assimilation.single import run_case, store_truth
+from nudgelib.assimilation.single import finish_run, finish_truth, run_case, store_truth
 from nudgelib.assimilation.workers import Workers
 from nudgelib.errors import SweepError
 from nudgelib.flows.flow import Flow
 from nudgelib.progress import progress_bar
 from nudgelib.runtime import MPI
-from nudgelib.storage.cache import cache_folder
+from nudgelib.storage.cache import cache_folder, trim
 from nudgelib.truth.stored import StoredTruth
 
 
@@ -30,13 +30,13 @@ def sweep(
     If some fail, the others still finish, and a `SweepError` carries them all.
     """
     job = partial(run_case, folder=cache_folder() if cache else None)
-    return _spread(job, list(cases), Run.from_results, executor, "run")
+    return _spread(job, list(cases), finish_run, executor, "run")
 
 
 def compute_truths(flows: Iterable[Flow], *, executor: Executor | None = None) -> list[StoredTruth]:
     """`compute_truth` for several flows at once."""
     job = partial(store_truth, folder=cache_folder())
-    return _spread(job, [Case(flow) for flow in flows], lambda _, truth: truth, executor, "truth")
+    return _spread(job, [Case(flow) for flow in flows], finish_truth, executor, "truth")
 
 
 def _spread(
@@ -71,6 +71,7 @@ def _spread(
         future.exception() or finish(case, cloudpickle.loads(future.result()))
         for case, future in zip(cases, futures, strict=True)
     ]
+    trim()
     if failed := [k for k, result in enumerate(results) if isinstance(result, BaseException)]:
         error = SweepError(
             f"{len(failed)} of {title} failed; the error's `results` holds the others. "

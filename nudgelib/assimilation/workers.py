@@ -42,7 +42,7 @@ class Workers(ThreadPoolExecutor):
         future = pool.submit(job, *args, **kwargs)
         if isinstance(future.exception(), BrokenProcessPool):
             raise SolveError(
-                "Its process died, perhaps for lack of memory."
+                "Its process died, perhaps for lack of memory.", "process"
             ) from future.exception()
         self._idle.put(pool)
         return future.result()

@@ -1,6 +1,7 @@
 """The description of one flow: plain data, checked when it is made."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -8,16 +9,22 @@ from typing import Any, Self
 import numpy as np
 
 from nudgelib import checks
-from nudgelib.arrays import Array, Field, evaluate
+from nudgelib.arrays import Field, evaluate
 from nudgelib.errors import InputError
 from nudgelib.flows.grid import Grid
 
 ELEMENTS = ("taylor-hood", "scott-vogelius")
+CONDITIONS = ("no-slip", "slip", "outflow")
 
 
 @dataclass(frozen=True)
 class HalfEquation:
-    """Constants of the ½-equation URANS model. `k` is switched on at `t_on`."""
+    """Constants of the ½-equation URANS model, for `Flow(closure=…)`.
+
+    `tau` is the time over which it averages, and `mu` and `kappa` are pure numbers. Its energy k
+    is switched on at the time `t_on`, with an intensity that follows from the flow's typical
+    `length` and `speed`.
+    """
 
     tau: float = 0.1
     mu: float = 0.55
@@ -33,13 +40,29 @@ class HalfEquation:
             checks.number(name, getattr(self, name), least=0)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Flow:
-    """An incompressible flow on a grid, from `t_start` to `t_end`.
+    """An incompressible flow on a grid. Any consistent units will do; the density is 1.
 
-    `boundaries` gives each boundary "no-slip", "outflow" or a velocity; where two meet, the
-    later one sets the shared nodes. `initial` fills both BDF2 levels, at `t_start` and one step
-    earlier; without it the fluid is at rest. `exact` is the solution, where one is known.
+    A field is a constant vector, or a function `f(x, t)` of the coordinates `x[0]`, `x[1]`, … of
+    many points that returns its components.
+
+    Args:
+        grid: The mesh, with its named boundaries.
+        nu: The kinematic viscosity, length²/time.
+        dt: The time step. It divides the time from `t_start` to `t_end`.
+        boundaries: For each boundary "no-slip", "slip", "outflow" or a velocity field. Where two
+            meet, the later one sets the shared nodes.
+        force: The body force per unit mass, length/time².
+        initial: The velocity at `t_start`; without it the fluid is at rest.
+        exact: The solution, where one is known.
+        element: "taylor-hood", or "scott-vogelius", which conserves mass at every point.
+        closure: A turbulence model.
+        grad_div: γ of the term γ(∇·v, ∇·φ), in the units of `nu`. It holds down mesh-scale noise
+            in fast flows. Try a typical speed times a typical cell width, and check that three
+            times as much changes little.
+        start: "consistent" is second order from the first step. "paper" starts BDF2 from
+            `initial` at `t_start` and one step earlier, so that field must solve the equations.
     """
 
     grid: Grid
@@ -53,6 +76,8 @@ class Flow:
     element: str = "taylor-hood"
     closure: HalfEquation | None = None
     t_start: float = 0.0
+    grad_div: float = 0.0
+    start: str = "consistent"
 
     def __post_init__(self) -> None:
         if not isinstance(self.grid, Grid):
@@ -60,7 +85,19 @@ class Flow:
         checks.number("nu", self.nu, above=0)
         checks.number("t_start", self.t_start)
         checks.number("t_end", self.t_end, above=self.t_start)
-        checks.step_count(self.t_end - self.t_start, self.dt)
+        checks.step_count(self.t_end - self.t_start, self.dt, slack=self.slack)
+        if self.slack > 0.1 * self.dt:
+            raise InputError(
+                f"A clock at t = {self.t_start:g} has too few digits for dt = {self.dt:g}. "
+                "Count time from the start."
+            )
+        checks.number("grad_div", self.grad_div, least=0)
+        checks.one_of("start", self.start, ("consistent", "paper"))
+        if not isinstance(self.boundaries, Mapping):
+            raise InputError("boundaries must map names to conditions: {'walls': 'no-slip'}.")
+        object.__setattr__(self, "boundaries", dict(self.boundaries))
+        for name in ("nu", "dt", "t_start", "t_end", "grad_div"):
+            object.__setattr__(self, name, float(getattr(self, name)))
         checks.one_of("element", self.element, ELEMENTS)
         split = self.element == "scott-vogelius"
         if split and (self.grid.cell_type, self.grid.degree) != ("triangle", 1):
@@ -71,7 +108,7 @@ class Flow:
         for name, condition in self.boundaries.items():
             checks.one_of("boundary", name, self.grid.boundaries)
             if isinstance(condition, str):
-                checks.one_of(f"condition for {name!r}:", condition, ("no-slip", "outflow"))
+                checks.one_of(f"condition for {name!r}:", condition, CONDITIONS)
             else:
                 self._check_field(f"The velocity on {name!r}", condition)
         self._check_covered()
@@ -79,13 +116,39 @@ class Flow:
             if getattr(self, name) is not None:
                 self._check_field(name, getattr(self, name))
 
+    def __repr__(self) -> str:
+        kinds = {n: "a function" if callable(c) else c for n, c in self.boundaries.items()}
+        extras = [f"γ = {self.grad_div:g}"] * bool(self.grad_div)
+        extras += [n for n in ("force", "exact", "closure") if getattr(self, n) is not None]
+        return (
+            f"Flow(ν = {self.nu:g}, {self.steps} steps of {self.dt:g} "
+            f"from t = {self.t_start:.12g}, {', '.join([self.element, *extras])},\n     {kinds},\n     {self.grid!r})"
+        )
+
+    @property
+    def slack(self) -> float:
+        """The round-off in a time of this flow, which matters on a clock far from zero."""
+        return 2 * math.ulp(float(max(abs(self.t_start), abs(self.t_end))))
+
     @property
     def steps(self) -> int:
         return round((self.t_end - self.t_start) / self.dt)
 
     def time(self, step: int) -> float:
         """The time after `step` steps, free of accumulated round-off."""
-        return float(f"{self.t_start + step * self.dt:.14g}")
+        t = self.t_start + step * self.dt
+        return tidy if abs((tidy := float(f"{t:.14g}")) - t) < 1e-7 * self.dt else t
+
+    def step_at(self, t: float, what: str = "t") -> int:
+        """The step that ends at the time `t`."""
+        checks.number(what, t)
+        step = round((t - self.t_start) / self.dt)
+        if not 0 <= step <= self.steps or abs(self.time(step) - t) > 1e-6 * self.dt + self.slack:
+            raise InputError(
+                f"{what} = {t:.15g} is not among the steps of dt = {self.dt:g} "
+                f"from t = {self.t_start:.15g} to {self.t_end:.15g}."
+            )
+        return step
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed, such as `flow.replace(nu=0.1)`."""
@@ -96,14 +159,10 @@ class Flow:
         return self.grid.split_at_barycentres() if self.element == "scott-vogelius" else self.grid
 
     def _check_covered(self) -> None:
-        def keys(pairs: Array) -> set[tuple[int, ...]]:
-            return set(map(tuple, pairs.tolist()))
-
-        covered = set().union(*(keys(self.grid.boundaries[name]) for name in self.boundaries))
-        if bare := [name for name, f in self.grid.boundaries.items() if keys(f) - covered]:
+        if bare := self.grid.uncovered(self.boundaries):
             raise InputError(
                 f"No condition is given for the boundary {', '.join(map(repr, bare))}. "
-                "Give it 'no-slip', 'outflow' or a velocity."
+                "Give it 'no-slip', 'slip', 'outflow' or a velocity."
             )
 
     def _check_field(self, what: str, field: Field) -> None:

@@ -1,5 +1,7 @@
 """The accuracy test (paper, section 4.1): u = eᵗ (cos y, sin x), p = (x − y)(1 + t)."""
 
+from functools import partial
+
 import numpy as np
 
 from nudgelib import checks
@@ -24,17 +26,23 @@ def manufactured(
     nu: float = 1.0,
     element: str = "scott-vogelius",
 ) -> Flow:
-    """The unit square, started from rest, with the force that makes `exact` a solution."""
+    """The paper's accuracy test: the unit square, with the force that makes `exact` a solution.
 
-    def exact(x: Array, t: float) -> tuple[Array, Array]:
-        return np.exp(t) * np.cos(x[1]), np.exp(t) * np.sin(x[0])
+    It has `2 · mesh_n²` triangles, and the paper's start from rest. The rest is as in `Flow`.
+    """
+    grid, force = unit_square(mesh_n), partial(_force, nu)
+    return Flow(
+        grid, nu, dt, t_end, {"boundary": _exact}, force, None, _exact, element, start="paper"
+    )
 
-    def force(x: Array, t: float) -> tuple[Array, Array]:
-        u, v = exact(x, t)
-        return (
-            (1 + nu) * u - v * np.exp(t) * np.sin(x[1]) + (1 + t),
-            (1 + nu) * v + u * np.exp(t) * np.cos(x[0]) - (1 + t),
-        )
 
-    grid = unit_square(mesh_n)
-    return Flow(grid, nu, dt, t_end, {"boundary": exact}, force, exact=exact, element=element)
+def _exact(x: Array, t: float) -> tuple[Array, Array]:
+    return np.exp(t) * np.cos(x[1]), np.exp(t) * np.sin(x[0])
+
+
+def _force(nu: float, x: Array, t: float) -> tuple[Array, Array]:
+    u, v = _exact(x, t)
+    return (
+        (1 + nu) * u - v * np.exp(t) * np.sin(x[1]) + (1 + t),
+        (1 + nu) * v + u * np.exp(t) * np.cos(x[0]) - (1 + t),
+    )

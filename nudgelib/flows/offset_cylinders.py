@@ -1,6 +1,7 @@
 """Flow between offset cylinders (paper, section 4.2), stirred by a rotating force."""
 
 import math
+from functools import partial
 
 from nudgelib import checks
 from nudgelib.arrays import Array
@@ -23,24 +24,23 @@ def offset_cylinders(
     """The unit disk less a disk at (½, 0), with `points` on the outer and the inner circle.
 
     The paper's model has (75, 60) points and its truths (120, 96). `inner_radius = 0.5` is the
-    crescent that the paper prints.
+    crescent that the paper prints. `urans` adds its turbulence model. The rest is as in `Flow`.
     """
     checks.obstacle(inner_radius)
     for count in points:
         checks.number("points", count, least=6, whole=True)
     checks.mesh_size(3.5 * points[0] * max(points), 2, f"points = {points}")
     closure = HalfEquation() if urans else None
+    force = partial(_force, closure.tau if closure else None)
+    grid, walls = _grid(points, inner_radius), {"outer": "no-slip", "inner": "no-slip"}
+    return Flow(grid, nu, dt, t_end, walls, force, closure=closure, start="paper")
 
-    def force(x: Array, t: float) -> tuple[Array, Array]:
-        if closure is None:
-            ramp = min(1.0, t)
-        else:
-            ramp = (_ramp_integral(t) - _ramp_integral(t - closure.tau)) / closure.tau
-        swirl = 4 * ramp * (1 - x[0] ** 2 - x[1] ** 2)
-        return -x[1] * swirl, x[0] * swirl
 
-    walls = {"outer": "no-slip", "inner": "no-slip"}
-    return Flow(_grid(points, inner_radius), nu, dt, t_end, walls, force, closure=closure)
+def _force(tau: float | None, x: Array, t: float) -> tuple[Array, Array]:
+    """With `tau`, its mean over that much of the past, which drives the URANS model."""
+    ramp = min(1.0, t) if tau is None else (_ramp_integral(t) - _ramp_integral(t - tau)) / tau
+    swirl = 4 * ramp * (1 - x[0] ** 2 - x[1] ** 2)
+    return -x[1] * swirl, x[0] * swirl
 
 
 def _ramp_integral(t: float) -> float:

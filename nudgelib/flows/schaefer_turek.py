@@ -1,5 +1,6 @@
 """The cylinder-in-a-channel benchmarks of Schäfer and Turek (1996)."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,15 +19,12 @@ def schaefer_turek(
 ) -> Flow:
     """The steady flow "2D-1", the vortex street "2D-2" or the pulse "2D-3".
 
-    Cells are `size` wide at the walls, and a fifth of that, and curved, at the cylinder.
+    Cells are `size` wide at the walls, and a fifth of that, and curved, at the cylinder. `dt` and
+    `t_end`, in seconds, default to values that suit the case.
     """
     checks.one_of("case", case, TIMES)
     checks.number("size", size, above=0, most=0.2)
     checks.mesh_size(16 / size / size, 2, f"size = {size:g}")
-
-    def inflow(x: Array, t: float) -> tuple[Array, float]:
-        peak = {"2D-1": 0.3, "2D-2": 1.5, "2D-3": 1.5 * np.sin(np.pi * t / 8)}[case]
-        return 4 * peak * x[1] * (HEIGHT - x[1]) / HEIGHT**2, 0.0
 
     with gmsh_model() as gmsh:
         geo = gmsh.model.geo
@@ -44,7 +42,7 @@ def schaefer_turek(
     conditions: dict[str, Any] = {
         "walls": "no-slip",
         "cylinder": "no-slip",
-        "inlet": inflow,
+        "inlet": partial(_inflow, case),
         "outlet": "outflow",
     }
     usual_dt, usual_end = TIMES[case]
@@ -55,3 +53,8 @@ def schaefer_turek(
         usual_end if t_end is None else t_end,
         conditions,
     )
+
+
+def _inflow(case: str, x: Array, t: float) -> tuple[Array, float]:
+    peak = {"2D-1": 0.3, "2D-2": 1.5, "2D-3": 1.5 * np.sin(np.pi * t / 8)}[case]
+    return 4 * peak * x[1] * (HEIGHT - x[1]) / HEIGHT**2, 0.0

@@ -6,19 +6,11 @@ It is the same for each velocity component, so it is assembled once, on the scal
 import basix
 import numpy as np
 import ufl
-from scipy import sparse
 
 from nudgelib.arrays import Array
 from nudgelib.runtime import compile_form, dolfinx
 from nudgelib.solver.partition import Partition
 from nudgelib.solver.space import basis_matrix
-
-
-def positions(pattern: sparse.csr_array, rows: Array, columns: Array) -> Array:
-    """Where entries lie in `pattern.data`; the pattern must have them, in sorted rows."""
-    full = pattern.tocoo()
-    width = np.int64(pattern.shape[1])
-    return np.searchsorted(full.row * width + full.col, rows * width + columns)
 
 
 class FormConvection:
@@ -33,8 +25,8 @@ class FormConvection:
         dx = ufl.dx(degree=5)
         self._form = compile_form((ufl.dot(w, ufl.grad(v)) + ufl.div(w) * v / 2) * phi * dx)
         self._matrix = dolfinx.fem.assemble_matrix(self._form)
-        pattern, entries = self._matrix.to_scipy(ghosted=True), part.mass.tocoo()
-        self._local = positions(pattern, entries.row, entries.col)
+        entries = self._matrix.to_scipy(ghosted=True).tocoo()
+        self._local = np.argsort(part.positions(entries.row, entries.col))
 
     def __call__(self, w: Array) -> Array:
         self._w.x.array[:] = w[self._order].ravel()
@@ -67,7 +59,7 @@ class TensorConvection:
         )
         self._to_reference = basis_matrix(values.reshape(-1, dim), columns, dim * part.size)
         rows, columns = np.broadcast_arrays(nodes[:, :, None], nodes[:, None, :])
-        self._targets = positions(part.mass, rows.ravel(), columns.ravel())
+        self._targets = part.positions(rows.ravel(), columns.ravel())
 
     def __call__(self, w: Array) -> Array:
         reference = (self._to_reference @ w.ravel()).reshape(-1, len(self._tensor))

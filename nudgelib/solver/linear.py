@@ -16,11 +16,15 @@ from nudgelib.solver.layout import Layout
 
 FACTORISATION_COST = 50
 """In Krylov iterations. A count, not a timing, so that runs repeat bit for bit."""
+MAX_PASSES = 50
 
 
 @dataclass(frozen=True)
 class SolverOptions:
-    """The relative residual of each linear solve, and PETSc options without their dash."""
+    """`rtol` is the relative residual of each linear solve; `petsc` maps PETSc options to values.
+
+    Whatever the options, a solve that misses `rtol` in its true residual raises `SolveError`.
+    """
 
     rtol: float = 1e-8
     petsc: Mapping[str, Any] = field(default_factory=dict)
@@ -38,13 +42,20 @@ class LaggedSolver:
     """
 
     def __init__(
-        self, layout: Layout, operator: Any, preconditioner: Any, options: SolverOptions, dim: int
+        self,
+        layout: Layout,
+        operator: Any,
+        preconditioner: Any,
+        free: Array,
+        options: SolverOptions,
+        dim: int,
     ) -> None:
         self.layout, self.rtol = layout, options.rtol
         self.iterations = self.factorisations = self.solves = 0
         self._operator, self._preconditioner = operator, preconditioner
         self._b, self._x, self._r, self._correction = (layout.vector() for _ in range(4))
-        self._frozen = np.empty(0)
+        self._free, self._frozen = layout.vector(), np.empty(0)
+        layout.insert(free, self._free)
         self._age = self._spent = self._fresh = 0
         self._recent = self._chi = self._wasted = 0.0
 
@@ -60,6 +71,8 @@ class LaggedSolver:
                 defaults["pc_factor_zeropivot"] = 1e-300
             else:
                 defaults["mat_mumps_icntl_14"] = 200
+        if "ksp_diagonal_scale" in chosen:
+            chosen["ksp_diagonal_scale_fix"] = True  # or our residual would see a scaled matrix
         self._database = PETSc.Options(f"nudge{uuid.uuid4().hex[:12]}_")
         self._names, self._unchecked = list(defaults | chosen), list(chosen)
         for name, value in (defaults | chosen).items():
@@ -72,7 +85,7 @@ class LaggedSolver:
         except PETSc.Error as error:
             self.close()
             raise InputError(f"PETSc refuses the options {chosen}:\n{error}") from None
-        self._max_iterations = self._ksp.max_it
+        self._max_iterations, self._direct = self._ksp.max_it, self._ksp.type == "preonly"
         if self._ksp.pc.type == "fieldsplit":
             velocity, pressure, shared = layout.owned_blocks
             for name, rows in ("velocity", np.append(velocity, shared)), ("pressure", pressure):
@@ -97,19 +110,15 @@ class LaggedSolver:
         self.solves += 1
         worn = self._age == 0 or self._recent * self._age > FACTORISATION_COST + self._spent
         worn, before = worn or self._wasted > FACTORISATION_COST, self.iterations
-        if worn or not self._correct(atol, FACTORISATION_COST + 2 * self._fresh):
+        if worn or self._direct or self._correct(atol, FACTORISATION_COST + 2 * self._fresh):
             self._factorise(lagged())
             self.factorisations += 1
             self._age, self._spent, self._wasted, self._chi = 0, 0, 0.0, chi
-            if not self._correct(atol, self._max_iterations):
-                reasons = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if k.isupper()}
-                raise SolveError(f"the linear solve failed ({reasons.get(self._ksp.reason)})")
+            if failure := self._correct(atol, self._max_iterations):
+                raise SolveError(f"the linear solve failed ({failure})", "linear")
         elif abs(chi - self._chi) > 0.02 * chi:
             self._wasted += max(self.iterations - before - 2, 0)
-        solution = self.layout.read(self._x)
-        if not np.isfinite(self._x.norm()):
-            raise SolveError("the solution is not finite")
-        return solution
+        return self.layout.read(self._x)
 
     def state(self) -> State:
         counts = [self.iterations, self.factorisations, self.solves]
@@ -126,9 +135,9 @@ class LaggedSolver:
             self._factorise(state["frozen"])
 
     def close(self) -> None:
-        for name in self._names:
-            del self._database[name]
-        vectors = (self._b, self._x, self._r, self._correction)
+        while self._names:
+            del self._database[self._names.pop()]
+        vectors = (self._b, self._x, self._r, self._correction, self._free)
         for item in (self._ksp, self._operator, self._preconditioner, *vectors):
             item.destroy()
         self.layout.close()
@@ -138,32 +147,51 @@ class LaggedSolver:
         self._frozen = values
         self._preconditioner.setValuesCOO(values)
 
-    def _correct(self, atol: float, most: int) -> bool:
-        self._operator.mult(self._x, self._r)
-        self._r.aypx(-1.0, self._b)
-        size = self._r.norm()
+    def _correct(self, atol: float, most: int) -> str | None:
+        """Say what went wrong, if anything did. The true residual decides, and not PETSc."""
+        size, count = self._residual(), 0
         if not np.isfinite(size):
-            raise SolveError("the equations hold values that are not finite")
-        # A guess is improved even if it passes, or errors of one sign would pile up.
-        self._ksp.setTolerances(rtol=1e-12, atol=min(atol, size / 2), max_it=most)
-        try:
-            self._ksp.solve(self._r, self._correction)
-        except PETSc.Error as error:
-            raise SolveError(f"PETSc stopped:\n{error}") from None
-        while self._unchecked:
-            if not PETSc.Options().used(self._database.prefix + (name := self._unchecked.pop())):
-                warnings.warn(f"PETSc did not use the option {name!r}.", stacklevel=1)
-        count = self._ksp.its
-        self.iterations += count
-        if self._ksp.reason < 0:
-            return False
-        self._x.axpy(1.0, self._correction)
+            raise SolveError("the equations hold values that are not finite", "input")
+        atol = max(atol, 1e-12 * size)
+        for _ in range(MAX_PASSES if size else 0):
+            # A guess is improved even if it passes, or errors of one sign would pile up.
+            self._ksp.setTolerances(rtol=1e-12, atol=min(atol, size / 2), max_it=most - count)
+            self._correction.zeroEntries()
+            try:
+                self._ksp.solve(self._r, self._correction)
+            except PETSc.Error as error:
+                return f"PETSc stopped:\n{error}"
+            self._warn_of_unused()
+            count += self._ksp.its
+            self.iterations += self._ksp.its
+            self._correction.pointwiseMult(self._correction, self._free)
+            self._correction.axpy(1.0, self._x)
+            before, size = size, self._residual(self._correction)
+            if size < before:
+                self._correction.copy(self._x)
+            if size <= atol or not size < before / 2 or count >= most:
+                size = size if size < before else before
+                break
+        # Round-off in the product itself sets a floor.
+        if size > atol and size > 1e-15 * self._operator.norm(3) * self._x.norm():
+            reasons = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if k.isupper()}
+            return f"residual {size:.1e} for {atol:.1e}; PETSc says {reasons.get(self._ksp.reason)}"
         if self._age == 0:
             self._fresh, self._recent = count, count
         self._age += 1
         self._spent += count
         self._recent += (count - self._recent) / 4
-        return True
+        return None
+
+    def _residual(self, x: Any = None) -> float:
+        self._operator.mult(self._x if x is None else x, self._r)
+        self._r.aypx(-1.0, self._b)
+        return self._r.norm()
+
+    def _warn_of_unused(self) -> None:
+        while self._unchecked:
+            if not PETSc.Options().used(self._database.prefix + (name := self._unchecked.pop())):
+                warnings.warn(f"PETSc did not use the option {name!r}.", stacklevel=1)
 
 
 def ordering() -> str:

@@ -4,23 +4,24 @@
     = (f, φ) + χ (I_H(u − v), φ),                              (∇·v, q) = 0.
 """
 
+import math
+from contextlib import ExitStack
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-import ufl
 from scipy import sparse
 
 from nudgelib.arrays import Array, State, evaluate, nest, unnest
-from nudgelib.errors import SolveError
+from nudgelib.errors import InputError, SolveError
 from nudgelib.flows.flow import Flow
-from nudgelib.runtime import dolfinx
 from nudgelib.solver.boundary import Boundary
 from nudgelib.solver.linear import SolverOptions
+from nudgelib.solver.momentum import Momentum, Operator
 from nudgelib.solver.nudging import Nudge
-from nudgelib.solver.partition import Partition, assemble_blocks, times
+from nudgelib.solver.partition import Partition, times
 from nudgelib.solver.predictor import Predictor
-from nudgelib.solver.space import basis_matrix
+from nudgelib.solver.pressures import Pressures
 from nudgelib.solver.system import System
 from nudgelib.solver.urans import EddyViscosity
 
@@ -28,7 +29,10 @@ MAX_SPEED = 1e30
 
 
 class NavierStokes:
-    """Call `trial` until a result is good, then `accept`. Use it in a `with` block."""
+    """Call `trial` until a result is good, then `accept`. Use it in a `with` block.
+
+    `wall_speed` and `force_size`, the r.m.s. of f, are those of the last step.
+    """
 
     def __init__(
         self,
@@ -38,43 +42,29 @@ class NavierStokes:
         wide: sparse.csr_array | None = None,
     ) -> None:
         self.flow, self.part, self.step = flow, part, 0
-        family = "DG" if flow.element == "scott-vogelius" else "Lagrange"
-        self._pressures = dolfinx.fem.functionspace(part.mesh, (family, 1))
-        v, q = ufl.TrialFunction(part.functions), ufl.TestFunction(self._pressures)
-        divergence = assemble_blocks([[v.dx(j) * q * ufl.dx for j in range(part.dim)]])
-        self._pressure_weights = divergence @ part.nodes.ravel() / (part.dim * part.volume)
-        self._boundary = Boundary(flow, part, divergence)
+        self._options, self._alpha = options or SolverOptions(), 1.5 / flow.dt
+        self.pressures = Pressures(part, flow.element)
+        self.boundary = Boundary(flow, part, self.pressures.divergence)
         self._eddy = None if flow.closure is None else EddyViscosity(flow, flow.closure, part)
-        self._k = np.zeros(2)
-        self.velocity, self._before = (
-            np.zeros(part.nodes.shape)
-            if flow.initial is None
-            else evaluate(flow.initial, part.nodes, flow.time(level))
-            for level in (0, -1)
-        )
-        self._system = System(
-            part,
-            self._pressures.dofmap.index_map,
-            divergence,
-            self._boundary.nodes,
-            alpha=1.5 / flow.dt,
-            nu=flow.nu,
-            eddy=None if self._eddy is None else self._eddy.matrix,
-            wide=wide,
-            options=options or SolverOptions(),
-        )
+        self._momentum = Momentum(flow, part, self.boundary, self._eddy and self._eddy.matrix)
+        self._k, self._solvers = np.zeros(2), ExitStack()
+        self._system = self._make_system(self._momentum.coupled, wide)
         self.linear = self._system.solver
-        self.dofs = part.space.nodes.size + self._pressures.dofmap.index_map.size_global
-        self._solution = np.zeros(self._system.size)
-        self._solution[self._system.velocity] = self.velocity.ravel()
+        self.dofs = part.space.nodes.size + self.pressures.index.size_global
+        self.velocity = self._initial(0)
+        if flow.start == "paper":
+            self._before = self._initial(-1)
+        else:
+            self._before = self.velocity = self._admissible(self.velocity)
+        self._solution = self._system.unknowns(self.velocity)
         self._predictor = Predictor(part, self._solution)
-        self._prepared = False
+        self._prepared, self.wall_speed, self.force_size = False, 0.0, 0.0
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.linear.close()
+        self._solvers.close()
 
     @property
     def t(self) -> float:
@@ -88,36 +78,51 @@ class NavierStokes:
     def trial(self, nudge: Nudge | None = None) -> Array:
         """The velocity one step on. A repeat starts from the rejected solution."""
         if not self._prepared:
-            self._prepare(self.flow.time(self.step + 1))
-        self._nudge = nudge
-        self._solution = self._system.solve(self._load, self._solution, nudge)
-        velocity = self._solution[self._system.velocity].reshape(self.velocity.shape)
+            self._prepare()
+        self._nudged = nudge is not None
+        self._solution = self._system.solve(
+            self._operator, self._load, self._values, self._solution, nudge
+        )
+        velocity = self._system.velocity(self._solution)
         if self.part.total(int(np.abs(velocity).max(initial=0) > MAX_SPEED)):
-            raise SolveError("the velocity has grown without bound")
+            raise SolveError("the velocity has grown without bound", "blow-up")
         return velocity
 
     def accept(self) -> None:
         """Make the last trial the present state."""
-        if self._boundary.enclosed:
-            pressure = self._solution[self._system.pressure]
-            pressure -= self.part.total(self._pressure_weights @ pressure)
         self._predictor.push(self._solution)
-        self._before = self.velocity
-        self.velocity = self._solution[self._system.velocity].reshape(self._before.shape)
+        self._before, self.velocity = self.velocity, self._system.velocity(self._solution)
         self.step += 1
         self._prepared = False
         if self._eddy is not None:
             self._k = self._eddy.advance(self._k, self.velocity, self.t)
 
-    def pressure(self) -> Array:
-        """The pressure at the nodes of the whole space; where it jumps, the mean of the cells."""
-        sums, counts = self._pressure_at_nodes
-        return self.part.total(sums @ self._solution[self._system.pressure]) / counts
+    def divergence_squared(self) -> float:
+        """‖∇·v‖²."""
+        v = self.velocity.ravel()
+        return max(self.part.total(float(v @ (self._momentum.grad_div @ v))), 0.0)
 
-    def force_on(self, nodes: Array) -> Array:
-        """The fluid's force on the wall with these nodes of the whole space."""
-        reaction = self._system.reaction(self._solution, self._load, self._nudge)
-        return -self.part.total(reaction[np.isin(self.part.ids, nodes)].sum(axis=0))
+    def balance(self) -> tuple[Array, Array]:
+        """The physical pressure, and the local reaction of the boundary, after `accept`.
+
+        A step's own pressure also balances the nudging force. So we ask what acceleration a and
+        pressure p the fluid would have without it: M a − Dᵀp = −r and D a = 0, with r the rest of
+        the momentum equation. The same gives the pressure where BDF2 has not yet started.
+        """
+        if self.step < (1 if self.flow.start == "paper" else 2):
+            now = self._wall_values(self.step)
+            rest = self._momentum.about(self.velocity, 0, now, self.k) @ self.velocity
+            rest -= self._force(self.step)
+            change = self._wall_acceleration() / self._alpha
+        else:
+            rest, change = self._operator @ self.velocity - self._load, 0 * self._values
+            if not self._nudged:
+                pressure = self._system.pressure(self._solution)
+                return pressure, rest - self.pressures.load(pressure)
+        system, mass = self._projector
+        solution = system.solve(mass, -rest, change, np.zeros(system.size))
+        pressure = system.pressure(solution)
+        return pressure, rest + mass @ system.velocity(solution) - self.pressures.load(pressure)
 
     def state(self) -> State:
         own = {"step": self.step, "before": self._before, "k": self._k}
@@ -127,36 +132,77 @@ class NavierStokes:
     def restore(self, state: State) -> None:
         own = unnest(state, "own")
         self.step, self._before, self._k = int(own["step"]), own["before"], own["k"]
-        self._predictor.differences = own["differences"]
+        self._predictor.differences = own["differences"].copy()
         self._solution = own["differences"][0].copy()
-        self.velocity = self._solution[self._system.velocity].reshape(self._before.shape)
+        self.velocity = self._system.velocity(self._solution)
         self.linear.restore(unnest(state, "linear"))
 
-    def _prepare(self, t: float) -> None:
-        flow, part, system = self.flow, self.part, self._system
-        values = self._boundary.values(t)
-        load = times(part.mass, (2 * self.velocity - self._before / 2) / flow.dt)
-        if flow.force is not None:
-            load += times(part.quadrature.tested, evaluate(flow.force, part.quadrature.points, t))
-        self._load = np.zeros(system.size)
-        self._load[system.velocity] = load.ravel()
-        self._load[system.pressure] = (
-            -self._boundary.net_outflow(values, t) * self._pressure_weights
-        )
-        system.set_convection(2 * self.velocity - self._before, self.k)
-        self._solution = self._predictor.guess()
-        self._solution[system.fixed] = values.ravel()
-        self._prepared = True
+    def _prepare(self) -> None:
+        now, before, dt = self.velocity, self._before, self.flow.dt
+        self._values = values = self._wall_values(self.step + 1)
+        self.boundary.check_balance(values, self.flow.time(self.step + 1))
+        self.wall_speed = self.part.largest(values)
+        if self.step == 0 and self.flow.start != "paper":
+            # Backward Euler needs no earlier level, and one such step costs no order.
+            w, alpha, past = now, 1 / dt, now / dt
+        else:
+            w, alpha, past = 2 * now - before, self._alpha, (2 * now - before / 2) / dt
+        self._operator = self._momentum.about(w, alpha, values, self.k)
+        self._load = times(self.part.mass, past) + self._force(self.step + 1)
+        self._solution, self._prepared = self._predictor.guess(), True
+
+    def _initial(self, step: int) -> Array:
+        field = [0.0] * self.part.dim if self.flow.initial is None else self.flow.initial
+        velocity = evaluate(field, self.part.nodes, self.flow.time(step))
+        if self.part.total(int(not np.isfinite(velocity).all())):
+            raise InputError("The initial velocity is NaN or infinite at some nodes of the mesh.")
+        return velocity
+
+    def _admissible(self, velocity: Array) -> Array:
+        """The nearest field that meets the boundary and has no divergence.
+
+        An incompressible fluid takes it on at once, as when a stream is switched on.
+        """
+        self.boundary.check_balance(values := self._wall_values(0), self.t)
+        system, mass = self._projector
+        solution = system.solve(mass, mass @ velocity, values, system.unknowns(velocity))
+        del self._projector  # its factorisation is kept only for a run that asks for the pressure
+        system.solver.close()
+        return system.velocity(solution)
+
+    def _time(self, step: int) -> float:
+        """The start is approached from above, where a switch such as t > 0 is on."""
+        t = self.flow.time(step)
+        return t if step else max(math.nextafter(t, math.inf), t + 1e-12 * self.flow.dt)
+
+    def _wall_values(self, step: int) -> Array:
+        return self.boundary.values(self._time(step))
+
+    def _wall_acceleration(self) -> Array:
+        """At step 0 or 1, from the parabola through the first three values."""
+        slopes = np.diff([self._wall_values(n) for n in range(min(3, self.flow.steps + 1))], axis=0)
+        return (slopes[0] + (self.step - 0.5) * (slopes[-1] - slopes[0])) / self.flow.dt
+
+    def _force(self, step: int) -> Array:
+        if self.flow.force is None:
+            return np.zeros(self.part.nodes.shape)
+        quadrature = self.part.quadrature
+        force = evaluate(self.flow.force, quadrature.points, self._time(step))
+        square = self.part.total(float((quadrature.weights @ force**2).sum()))
+        if not math.isfinite(square):
+            raise SolveError("the force is NaN or infinite", "input")
+        self.force_size = math.sqrt(square / self.part.volume)
+        return times(quadrature.tested, force)
 
     @cached_property
-    def _pressure_at_nodes(self) -> tuple[Any, Array]:
-        part, dofs = self.part, self._pressures.dofmap.list
-        element = self._pressures.element.basix_element
-        table = element.tabulate(0, part.space.element.points)[0, :, :, 0]
-        width = len(self._solution[self._system.pressure])
-        by_cell = basis_matrix(
-            np.tile(table, (len(dofs), 1)), np.repeat(dofs, len(table), 0), width
+    def _projector(self) -> tuple[System, Operator]:
+        nothing = sparse.coo_array(self._momentum.coupled.shape)
+        mass = Operator(self._alpha, self._alpha * self.part.mass, nothing)
+        return self._make_system(nothing, None), mass
+
+    def _make_system(self, coupled: sparse.coo_array, wide: sparse.csr_array | None) -> System:
+        system = System(
+            self.part, self.pressures, self.boundary, self._alpha, self._options, coupled, wide
         )
-        nodes = part.ids[part.cell_nodes].ravel()
-        pick = basis_matrix(np.ones((len(nodes), 1)), nodes, len(part.space.nodes))
-        return pick.T @ by_cell, np.bincount(part.space.cell_nodes.ravel())
+        self._solvers.callback(system.solver.close)
+        return system

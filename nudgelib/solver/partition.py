@@ -42,6 +42,20 @@ class Partition:
         """Sum a number or an array over the ranks."""
         return share if self.comm.size == 1 else self.comm.allreduce(share, op=MPI.SUM)
 
+    def largest(self, field: Array) -> float:
+        """The greatest length of a row of `field`, over the ranks."""
+        square = float(np.einsum("pi,pi->p", field, field).max(initial=0))
+        return (square if self.comm.size == 1 else self.comm.allreduce(square, op=MPI.MAX)) ** 0.5
+
+    def positions(self, rows: Array, columns: Array) -> Array:
+        """Where these entries lie in the data of the mass matrix."""
+        return np.searchsorted(self._entries, rows * np.int64(self.size) + columns)
+
+    @cached_property
+    def _entries(self) -> Array:
+        mass = self.mass.tocoo()
+        return mass.row * np.int64(self.size) + mass.col
+
     def inner(self, a: Array, b: Array) -> float:
         """The L² product of two local fields."""
         return self.total(float(np.vdot(a, times(self.mass, b))))

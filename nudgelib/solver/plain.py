@@ -38,6 +38,16 @@ class PlainNavierStokes:
         a = (1.5 / dt + self._chi) * ufl.inner(v, phi) * dx
         a += ufl.inner(ufl.grad(v) * w + ufl.div(w) * v / 2, phi) * dx(degree=5)
         a += (nu * ufl.inner(ufl.grad(v), ufl.grad(phi)) - p * ufl.div(phi) - ufl.div(v) * q) * dx
+        if flow.grad_div:
+            a += fem.Constant(mesh, flow.grad_div) * ufl.div(v) * ufl.div(phi) * dx
+        if "outflow" in [c for c in flow.boundaries.values() if isinstance(c, str)]:
+            ends = [n for n, c in flow.boundaries.items() if isinstance(c, str) and c == "outflow"]
+            pairs = np.concatenate([flow.grid.boundaries[name] for name in ends])
+            pairs[:, 0] = np.argsort(mesh.topology.original_cell_index)[pairs[:, 0]]
+            ds = ufl.ds(
+                1, domain=mesh, subdomain_data=[(1, pairs.ravel().astype(np.int32))], degree=6
+            )
+            a -= ufl.min_value(ufl.dot(w, ufl.FacetNormal(mesh)), 0) * ufl.inner(v, phi) / 2 * ds
         known = (2 * self._now - self._before / 2) / dt + self._chi * self._target
         load = ufl.inner(known, phi) * dx
         if flow.force is not None:

@@ -8,6 +8,7 @@ from scipy import sparse
 from nudgelib.arrays import Array
 from nudgelib.errors import InputError
 from nudgelib.flows.grid import Grid
+from nudgelib.flows.outline import Outline
 from nudgelib.runtime import dolfinx
 
 
@@ -24,11 +25,26 @@ class Space:
         self.cell_nodes = self.functions.dofmap.list[np.argsort(self._grid_cell)]
         self._shape = self.mesh.ufl_domain().ufl_coordinate_element().basix_element
 
+    @cached_property
+    def outline(self) -> Outline:
+        return Outline(self.grid)
+
     def boundary_nodes(self, name: str) -> Array:
         """The nodes on a named boundary."""
-        cells, facets = self.grid.boundaries[name].T
+        return self.nodes_on(self.grid.boundaries[name])
+
+    def nodes_on(self, pairs: Array) -> Array:
+        """The nodes on some rows of (cell, facet)."""
         on_facet = np.array(self.element.entity_closure_dofs[self.grid.dim - 1])
-        return np.unique(self.cell_nodes[cells[:, None], on_facet[facets]])
+        return np.unique(self.cell_nodes[pairs[:, :1], on_facet[pairs[:, 1]]])
+
+    def place(self, reference: Array, cells: Array) -> tuple[Array, Array]:
+        """Positions and Jacobians of one reference point in each of `cells`."""
+        table = self._shape.tabulate(1, reference)[..., 0]
+        corners = self.grid.points[self.grid.cells[cells]]
+        local = corners - corners[:, :1]  # a far origin then costs no digits
+        jacobians = np.einsum("apn,pni->pia", table[1:], local)
+        return corners[:, 0] + np.einsum("pn,pni->pi", table[0], local), jacobians
 
     def push_forward(self, reference: Array, cells: Array) -> tuple[Array, Array]:
         """Positions and Jacobians of the same reference points in each of `cells`."""
@@ -38,43 +54,31 @@ class Space:
 
     def locate(self, points: Array) -> tuple[Array, Array]:
         """The cell that holds each point, or else the nearest, and which points lie outside."""
-        geometry, dim = dolfinx.geometry, self.grid.dim
-        padded = in_space(points)
-        near = geometry.compute_collisions_points(self._tree, padded)
+        near = dolfinx.geometry.compute_collisions_points(self._tree, in_space(points))
         # Testing candidates in reference coordinates is faster than DOLFINx's collision test,
         # and exact for curved cells.
         owners = np.repeat(np.arange(len(points)), np.diff(near.offsets))
         reference = self.pull_back(points[owners], self._grid_cell[near.array])
         simplex = self.grid.cell_type in ("triangle", "tetrahedron")
         top = reference.sum(axis=1) if simplex else reference.max(axis=1)
-        inside = (reference.min(axis=1) > -1e-10) & (top < 1 + 1e-10)
+        inside = (reference.min(axis=1) > -1e-7) & (top < 1 + 1e-7)
         cells = np.full(len(points), -1, dtype=np.int32)
-        cells[owners[inside]] = near.array[inside]
-        outside = cells < 0
-        if outside.any():
-            every = np.arange(len(self.grid.cells), dtype=np.int32)
-            middles = geometry.create_midpoint_tree(self.mesh, dim, every)
-            cells[outside] = geometry.compute_closest_entity(
-                self._tree, middles, self.mesh, padded[outside]
-            )
-        return self._grid_cell[cells], outside
+        cells[owners[inside]] = self._grid_cell[near.array[inside]]
+        if (outside := cells < 0).any():
+            cells[outside] = self.outline.facets[self.outline.nearest(points[outside])[0], 0]
+        return cells, outside
 
-    def outside(self, points: Array) -> Array:
-        """Which points lie outside by more than a straight cell can miss a curved wall."""
-        cells, outside = self.locate(points)
-        corners = self.grid.points[self.grid.cells[cells[outside]]]
-        gaps = [
-            np.linalg.norm(dolfinx.geometry.compute_distance_gjk(in_space(p[None]), in_space(c)))
-            for p, c in zip(points[outside], corners, strict=True)
-        ]
-        outside[outside] = np.array(gaps) > 0.05 * np.ptp(corners, axis=1).max(axis=1)
+    def outside(self, points: Array, slack: float = 1e-3) -> Array:
+        """Which points lie outside by more than a sliver, and than `slack` cell widths."""
+        if (outside := self.locate(points)[1]).any():
+            outside[outside] = self.outline.away(points[outside], slack)
         return outside
 
     def cells_of(self, points: Array, what: str) -> Array:
         """The cells of points that a user chose, which must be in the fluid."""
         if points.shape[1] != self.grid.dim:
             raise InputError(f"{what} needs {self.grid.dim} coordinates; got {points.shape[1]}.")
-        if len(stray := points[self.outside(points)]):
+        if len(stray := points[self.outside(points, slack=0.05)]):
             raise InputError(f"{what} at {tuple(stray[0].tolist())} is outside the mesh.")
         return self.locate(points)[0]
 
@@ -91,26 +95,23 @@ class Space:
     def derivatives(self, points: Array, cells: Array) -> list[sparse.csr_array]:
         """Like `evaluation`, for the derivative along each axis."""
         reference = self.pull_back(points, cells)
-        shape = self._shape.tabulate(1, reference)[1:, :, :, 0]
-        jacobian = np.einsum("apn,pni->pia", shape, self.grid.points[self.grid.cells[cells]])
+        jacobian = self.place(reference, cells)[1]
         basis = self.element.tabulate(1, reference)[1:, :, :, 0]
         slopes = np.einsum("apn,pai->ipn", basis, np.linalg.inv(jacobian))
         return [basis_matrix(slope, self.cell_nodes[cells], len(self.nodes)) for slope in slopes]
 
     @cached_property
     def _tree(self) -> object:
-        return dolfinx.geometry.bb_tree(self.mesh, self.grid.dim, padding=1e-10)
+        padding = 1e-9 * np.ptp(self.grid.points, axis=0).max()
+        return dolfinx.geometry.bb_tree(self.mesh, self.grid.dim, padding=padding)
 
     def pull_back(self, points: Array, cells: Array) -> Array:
         """Newton's method for all points at once; DOLFINx's takes one cell a call."""
-        corners = self.grid.points[self.grid.cells[cells]]
         reference = np.tile(self._shape.points.mean(axis=0), (len(points), 1))
         affine = self._shape.dim == self.grid.dim + 1
         for _ in range(1 if affine else 6):
-            table = self._shape.tabulate(1, reference)[..., 0]
-            miss = points - np.einsum("pn,pni->pi", table[0], corners)
-            jacobian = np.einsum("apn,pni->pia", table[1:], corners)
-            reference += np.linalg.solve(jacobian, miss[..., None])[..., 0]
+            reached, jacobian = self.place(reference, cells)
+            reference += np.linalg.solve(jacobian, (points - reached)[..., None])[..., 0]
             # Far outside a curved cell its map can fold, so Newton's method is kept near.
             reference = reference if affine else reference.clip(-0.5, 1.5)
         return reference

@@ -1,22 +1,25 @@
 """The linear system of one step, as a list of entries that is rewritten in place.
 
-    ⎡ αM + νS + C(w) + kT + χN   −Dᵀ   χRᵀW ⎤ ⎡ v ⎤
-    ⎢ −D                          0     0    ⎥ ⎢ p ⎥        α = 3 / (2Δt)
-    ⎣ cR                          0    −c    ⎦ ⎣ s ⎦
+    ⎡ A + χN   −cDᵀ   χRᵀW ⎤ ⎡ v   ⎤
+    ⎢ −cD        0     0    ⎥ ⎢ p/c ⎥
+    ⎣ bR         0    −b    ⎦ ⎣ s   ⎦
 
-M is mass, S stiffness, C convection, T eddy viscosity and D divergence. Nudging is either N or,
-for wide readings, the last row and column; c only scales that row like the first.
+A is the momentum operator and D the divergence. Nudging is either N or, for wide readings, the
+last row and column. b and c scale their rows like the first, so that a residual means the same in
+any units. At a slip node the first row keeps its part along the wall, and v·n = 0 is the rest.
 """
 
 import numpy as np
 from scipy import sparse
 
 from nudgelib.arrays import Array
-from nudgelib.solver.convection import convection, positions
+from nudgelib.solver.boundary import Boundary
 from nudgelib.solver.layout import Layout
 from nudgelib.solver.linear import LaggedSolver, SolverOptions
+from nudgelib.solver.momentum import Operator
 from nudgelib.solver.nudging import Coupling, Nudge
 from nudgelib.solver.partition import Partition, per_component
+from nudgelib.solver.pressures import Pressures
 
 PRESSURE_SHIFT = 1e-9
 """Relative to the Schur complement's diagonal. The preconditioner alone is shifted: PETSc's LU
@@ -24,124 +27,157 @@ does not pivot, and an enclosed flow leaves the pressure's constant free."""
 
 
 class System:
-    """Unknowns are ordered: velocity node by node, pressure, wide readings."""
+    """Unknowns are ordered: velocity node by node, pressure, wide readings.
+
+    `alpha` is the usual coefficient of the mass matrix, and `coupled` the operators' pattern.
+    """
 
     def __init__(
         self,
         part: Partition,
-        pressure_map: object,
-        divergence: sparse.csr_array,
-        fixed_nodes: Array,
-        *,
+        pressures: Pressures,
+        boundary: Boundary,
         alpha: float,
-        nu: float,
-        eddy: sparse.csr_array | None,
-        wide: sparse.csr_array | None,
         options: SolverOptions,
+        coupled: sparse.coo_array,
+        wide: sparse.csr_array | None = None,
     ) -> None:
-        self._part, self._alpha, dim = part, alpha, part.dim
-        self._convection = convection(part)
-        self._constant = alpha * part.mass.data + nu * part.stiffness.data
+        self._part, self._pressures, self._boundary, dim = part, pressures, boundary, part.dim
+        self._scale = alpha * (part.volume / len(part.space.grid.cells)) ** (1 / dim)
         self._coupling: Coupling | None = None
         self._nudging = np.zeros((dim, part.mass.nnz))
-        nv, first_wide = dim * part.size, dim * part.size + divergence.shape[0]
+        self._divergence = div = (self._scale * pressures.divergence).tocoo()
+        nv, first_wide = dim * part.size, dim * part.size + div.shape[0]
         self._wide = per_component(
             sparse.csr_array((0, part.size)) if wide is None else wide, dim
         ).tocoo()
-        self._eddy = sparse.coo_array((nv, nv)) if eddy is None else eddy.tocoo()
-        self._divergence = div = divergence.tocoo()
         self.size = first_wide + self._wide.shape[0]
-        self.velocity, self.pressure = slice(nv), slice(nv, first_wide)
-        self.wide = slice(first_wide, self.size)
-        self.fixed = (dim * fixed_nodes[:, None] + np.arange(dim)).ravel()
-        layout = Layout(part.comm, [(part.index_map, dim), (pressure_map, 1)], self._wide.shape[0])
+        self._velocity, self._pressure = slice(nv), slice(nv, first_wide)
+        self._fixed, self._sliding = (
+            dim * nodes[:, None] + np.arange(dim) for nodes in (boundary.nodes, boundary.slip_nodes)
+        )
+        layout = Layout(
+            part.comm, [(part.index_map, dim), (pressures.index, 1)], self._wide.shape[0]
+        )
 
         mass, axes = part.mass.tocoo(), np.arange(dim)[:, None]
-        readings = np.arange(first_wide, self.size)[layout.owns[self.wide]]
+        readings = np.arange(first_wide, self.size)[layout.owns[first_wide:]]
         blocks = {
             "velocity": ((dim * mass.row + axes).ravel(), (dim * mass.col + axes).ravel()),
             "divergence": (nv + div.row, div.col),
             "gradient": (div.col, nv + div.row),
-            "eddy": (self._eddy.row, self._eddy.col),
+            "coupled": (coupled.row, coupled.col),
             "spread": (self._wide.col, first_wide + self._wide.row),
             "measure": (first_wide + self._wide.row, self._wide.col),
             "readings": (readings, readings),
         }
-        self._rows, self._columns = (
-            np.concatenate(part) for part in zip(*blocks.values(), strict=True)
-        )
-        self._values = np.zeros(len(self._rows))
+        rows, columns = (np.concatenate(part) for part in zip(*blocks.values(), strict=True))
+        # The entries of a slip node's rows come again, projected, once for each of its rows.
+        slot = np.full(self.size, -1)
+        slot[self._sliding] = np.arange(len(self._sliding))[:, None]
+        self._turned = turned = np.flatnonzero(slot[rows] >= 0)
+        self._turns = boundary.tangents[slot[rows[turned]], :, rows[turned] % dim]
+        blocks["along"] = self._sliding[slot[rows[turned]]].ravel(), columns[turned].repeat(dim)
+        blocks["across"] = self._sliding.repeat(dim), np.tile(self._sliding, dim).ravel()
+        rows, columns = (np.concatenate(part) for part in zip(*blocks.values(), strict=True))
+
+        self._values = np.zeros(len(rows))
         ends = np.cumsum([len(rows) for rows, _ in blocks.values()])
         self._block = dict(zip(blocks, np.split(self._values, ends[:-1]), strict=True))
         self._block["divergence"][:] = self._block["gradient"][:] = -div.data
-        self.solver = self._make_solver(layout, options)
+        self.solver = self._make_solver(layout, options, rows, columns)
 
-    def set_convection(self, w: Array, k: float) -> None:
-        """Set what stays the same through the repeats of a step."""
-        self._unnudged = self._convection(w)
-        self._unnudged += self._constant
-        self._block["eddy"][:] = k * self._eddy.data
+    def velocity(self, solution: Array) -> Array:
+        return solution[self._velocity].reshape(-1, self._part.dim)
 
-    def solve(self, load: Array, guess: Array, nudge: Nudge | None) -> Array:
-        """Solve for all unknowns. `guess` holds the boundary values, and keeps them."""
-        self._set_nudging(nudge)
-        rtol = self.solver.rtol
-        free = load.copy()
-        free[self.fixed] = 0
-        atol = rtol * self.solver.norm(free)
+    def pressure(self, solution: Array) -> Array:
+        return self._scale * solution[self._pressure]
+
+    def unknowns(self, velocity: Array) -> Array:
+        """A solution with this velocity and nothing else."""
+        return np.pad(velocity.ravel(), (0, self.size - velocity.size))
+
+    def solve(
+        self,
+        operator: Operator,
+        load: Array,
+        values: Array,
+        guess: Array,
+        nudge: Nudge | None = None,
+    ) -> Array:
+        """Solve for all unknowns, given the momentum `load` and the boundary `values`."""
+        self._set(operator, nudge)
+        guess, right, rtol = guess.copy(), self._free(load, values), self.solver.rtol
+        guess[self._fixed] = values
+        atol = rtol * self.solver.norm(right)
         if nudge is not None:
-            free[self.velocity] += nudge.chi * nudge.load.ravel()
-            free[self.fixed] = 0
+            right = self._free(load + nudge.chi * nudge.load, values)
             # A large χ must not loosen the solve on scales that no observation sees.
-            atol = max(atol, (rtol if nudge.coupling.definite else 1e-14) * self.solver.norm(free))
-        chi = self._alpha + (0.0 if nudge is None else nudge.chi)
-        return self.solver.solve(self._values, free, guess, atol, chi, self._lagged)
+            atol = max(atol, (rtol if nudge.coupling.definite else 1e-14) * self.solver.norm(right))
+        chi = operator.alpha + (0.0 if nudge is None else nudge.chi)
+        solution = self.solver.solve(self._values, right, guess, atol, chi, self._lagged)
+        if self._boundary.enclosed:
+            pressure = solution[self._pressure]
+            pressure -= self._part.total(self._pressures.weights @ pressure)
+        return solution
 
-    def reaction(self, solution: Array, load: Array, nudge: Nudge | None) -> Array:
-        """The local momentum residual; on a wall it is the force that holds the fluid."""
-        matrix = sparse.coo_array((self._values, (self._rows, self._columns)), (self.size,) * 2)
-        residual = (matrix @ solution - load)[self.velocity].reshape(-1, self._part.dim)
-        return residual if nudge is None else residual - nudge.chi * nudge.load
+    def _free(self, load: Array, values: Array) -> Array:
+        right = self.unknowns(load)
+        right[self._fixed] = 0
+        right[self._sliding] = np.matvec(self._boundary.tangents, right[self._sliding])
+        if self._boundary.enclosed:
+            # What interpolation leaves over of the flux is spread evenly.
+            source = self._scale * self._boundary.flux(values)
+            right[self._pressure] = -source * self._pressures.weights
+        return right
 
-    def _set_nudging(self, nudge: Nudge | None) -> None:
+    def _set(self, operator: Operator, nudge: Nudge | None) -> None:
         chi, block = (0.0 if nudge is None else nudge.chi), self._block
         if nudge is not None and nudge.coupling is not self._coupling:
             self._coupling = nudge.coupling
             self._nudging[:] = 0
             for axis, matrix in enumerate(nudge.coupling.matrices):
                 entries = matrix.tocoo()
-                self._nudging[axis, positions(self._part.mass, entries.row, entries.col)] = (
-                    entries.data
-                )
+                self._nudging[axis, self._part.positions(entries.row, entries.col)] = entries.data
         velocity = block["velocity"].reshape(self._nudging.shape)
         np.multiply(self._nudging, chi, out=velocity)
-        velocity += self._unnudged
+        velocity += operator.scalar.data
+        block["coupled"][:] = operator.coupled.data
         if count := self._wide.shape[0]:
             weights = None if nudge is None else nudge.coupling.weights
             weights = np.zeros(count) if weights is None else weights.ravel()
-            scale = (self._alpha + chi) * self._part.volume / count
+            scale = (operator.alpha + chi) * self._part.volume / count
             block["spread"][:] = chi * weights[self._wide.row] * self._wide.data
             block["measure"][:] = scale * self._wide.data
             block["readings"][:] = -scale
+        if len(self._sliding):
+            block["along"][:] = (self._turns * self._values[self._turned, None]).ravel()
+            across = np.eye(self._part.dim) - self._boundary.tangents
+            sizes = self._pivots(self._boundary.slip_nodes).mean(axis=1)
+            block["across"][:] = (sizes[:, None, None] * across).ravel()
 
-    def _make_solver(self, layout: Layout, options: SolverOptions) -> LaggedSolver:
+    def _make_solver(
+        self, layout: Layout, options: SolverOptions, rows: Array, columns: Array
+    ) -> LaggedSolver:
         # Boundary rows are left out: the guess is right there, so the correction is zero.
-        rows, columns, every = self._rows, self._columns, np.arange(self.size)
-        free = np.ones(self.size, dtype=bool)
-        free[self.fixed] = False
-        operator = layout.matrix(rows, columns, free[rows])
-        keep = np.append(free[rows] & free[columns], np.ones(self.size, dtype=bool))
+        free, every = np.ones(self.size, dtype=bool), np.arange(self.size)
+        free[self._fixed] = False
+        keep = free[rows]
+        keep[self._turned] = False
+        operator = layout.matrix(rows, columns, keep)
+        keep = np.append(keep & free[columns], np.ones(self.size, dtype=bool))
         preconditioner = layout.matrix(np.append(rows, every), np.append(columns, every), keep)
-        return LaggedSolver(layout, operator, preconditioner, options, self._part.dim)
+        return LaggedSolver(layout, operator, preconditioner, free, options, self._part.dim)
+
+    def _pivots(self, nodes: Array) -> Array:
+        velocity = self._block["velocity"].reshape(self._nudging.shape)
+        return np.abs(velocity[:, self._part.positions(nodes, nodes)].T)
 
     def _lagged(self) -> Array:
-        part, div = self._part, self._divergence
-        nodes = np.arange(part.size)
-        pivots = self._block["velocity"].reshape(part.dim, -1)[
-            :, positions(part.mass, nodes, nodes)
-        ]
-        schur = np.bincount(div.row, div.data**2 / np.abs(pivots.T.ravel()[div.col]))
-        diagonal = np.zeros(self.size)
-        diagonal[self.fixed] = 1
-        diagonal[self.pressure] = -PRESSURE_SHIFT * schur
+        div, diagonal = self._divergence, np.zeros(self.size)
+        pivots = self._pivots(np.arange(self._part.size)).ravel()
+        diagonal[self._fixed] = 1
+        diagonal[self._pressure] = -PRESSURE_SHIFT * np.bincount(
+            div.row, div.data**2 / pivots[div.col]
+        )
         return np.append(self._values, diagonal)

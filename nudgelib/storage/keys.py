@@ -5,34 +5,30 @@ import dataclasses
 import functools
 import hashlib
 import platform
+import sys
 from collections.abc import Iterator, Mapping
-from numbers import Real
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 import scipy
 
-from nudgelib.arrays import evaluate
-from nudgelib.flows.flow import Flow
-from nudgelib.runtime import MPI, PETSc, dolfinx
-from nudgelib.solver.partition import Partition
-from nudgelib.solver.space import Space
+from nudgelib.runtime import PETSc, dolfinx
 
-FORMAT = 1
+FORMAT = 2
 PACKAGE = Path(__file__).parents[1]
 SOLVER_CODE = (
     "arrays.py",
-    "assimilation/loop.py",
-    "assimilation/recorders.py",
-    "flows/flow.py",
-    "flows/grid.py",
+    *(f"assimilation/{name}.py" for name in ("loop", "recorders", "watch")),
+    *(f"flows/{name}.py" for name in ("flow", "grid", "outline", "manufactured")),
+    *(f"flows/{name}.py" for name in ("ethier_steinman", "offset_cylinders", "schaefer_turek")),
     "solver/*.py",
     "storage/frames.py",
 )
 NUDGING_CODE = (
     "controllers/*.py",
-    "measurements/feed.py",
+    "measurements/*.py",
     "observations/*.py",
     "theory.py",
     "truth/*.py",
@@ -40,7 +36,10 @@ NUDGING_CODE = (
 
 
 def key_of(subject: object, code: tuple[str, ...]) -> str | None:
-    """None if `subject` holds a user's class or function, whose effect no hash can vouch for."""
+    """None if `subject` holds a user's class or function, whose effect no hash can vouch for.
+
+    Its author can: an attribute `cache_key` is a text that changes whenever the effect does.
+    """
     versions = [np.__version__, scipy.__version__, dolfinx.__version__, PETSc.Sys.getVersion()]
     digest = hashlib.sha256(repr([FORMAT, platform.machine(), versions]).encode())
     digest.update(_code_digest(PACKAGE, code))
@@ -60,53 +59,31 @@ def _code_digest(package: Path, patterns: tuple[str, ...]) -> bytes:
 
 
 def _pieces(item: Any) -> Iterator[bytes | None]:
-    if type(item).__name__ == "StoredTruth":
-        yield item.key.encode()
-    elif isinstance(item, Flow):
-        yield from _pieces([item.grid, item.nu, item.dt, item.t_start, item.t_end])
-        yield from _pieces([item.element, item.closure, list(item.boundaries)])
-        yield from _field_values(item)
-    elif isinstance(item, np.ndarray) and item.dtype != object:
+    kind = type(item)
+    if isinstance(word := getattr(item, "cache_key", None), str):
+        yield from _pieces([kind.__module__, kind.__qualname__, word])
+    elif kind is np.ndarray and item.dtype != object:
         yield f"{item.dtype}{item.shape}".encode() + item.tobytes()
-    elif isinstance(item, Real):
-        yield repr(float(item)).encode()
-    elif item is None or isinstance(item, str):
+    elif isinstance(item, np.generic):
+        yield from _pieces(item.item() if item.dtype.itemsize <= 8 else np.asarray(item))
+    elif item is None or kind in (str, float, bool):
         yield repr(item).encode()
+    elif kind is int:
+        yield repr(float(item) if abs(item) <= 2**53 else item).encode()
     elif isinstance(item, Mapping):
         yield from _pieces(list(item.items()))
-    elif isinstance(item, list | tuple):
+    elif kind in (list, tuple):
         yield f"[{len(item)}".encode()
         for member in item:
             yield from _pieces(member)
-    elif dataclasses.is_dataclass(item) and type(item).__module__.startswith("nudgelib."):
+    elif kind is functools.partial:
+        yield from _pieces(["partial", item.func, item.args, item.keywords])
+    elif kind is FunctionType and item.__module__.startswith("nudgelib.flows."):
+        # A user's wrapper may have copied the name, and an inner function has variables too.
+        ours = getattr(sys.modules[item.__module__], item.__qualname__, None) is item
+        yield f"{item.__module__}.{item.__qualname__}".encode() if ours else None
+    elif dataclasses.is_dataclass(item) and kind.__module__.startswith("nudgelib."):
         compared = [getattr(item, f.name) for f in dataclasses.fields(item) if f.compare]
-        yield from _pieces([type(item).__name__, *compared])
+        yield from _pieces([kind.__name__, *compared])
     else:
         yield None
-
-
-def _field_values(flow: Flow) -> Iterator[bytes | None]:
-    """Functions are known by their values, which also covers the variables they close over.
-
-    Boundary and initial values are taken wherever the solver takes them. Fields in the volume are
-    taken at every vertex at every step, and at every quadrature point at nine steps.
-    """
-    space, times = Space(flow.element_grid()), [flow.time(n) for n in range(flow.steps + 1)]
-    samples: list[tuple[Any, Any, list[float]]] = [
-        (c, space.nodes[space.boundary_nodes(n)], times) for n, c in flow.boundaries.items()
-    ]
-    samples.append((flow.initial, space.nodes, [flow.time(-1), flow.time(0)]))
-    if callable(flow.force) or callable(flow.exact):
-        inside = Partition(space, MPI.COMM_SELF).quadrature.points
-    else:
-        inside = flow.grid.points
-    for field in (flow.force, flow.exact):
-        samples.append((field, flow.grid.points, times))
-        samples.append((field, inside, times[:: -max(flow.steps // 8, 1)]))
-    for field, points, moments in samples:
-        if callable(field):
-            for t in moments:
-                with np.errstate(all="ignore"):
-                    yield evaluate(field, points, t).tobytes()
-        else:
-            yield from _pieces(field)

@@ -10,7 +10,7 @@ from nudgelib.flows.flow import Flow
 
 @dataclass(frozen=True, eq=False)
 class ExactTruth:
-    """The solution `flow.exact`."""
+    """The solution `flow.exact`, as the data of a `Case`."""
 
     flow: Flow
 
@@ -22,7 +22,7 @@ class ExactTruth:
         return lambda t: evaluate(formula, points, t)
 
     def covers(self, t: float) -> bool:
-        return t >= self.flow.t_start - 1e-9 * self.flow.dt
+        return t >= self.flow.t_start - 1e-9 * self.flow.dt - self.flow.slack
 
     def check(self, model: Flow) -> None:
         if model.grid.dim != self.flow.grid.dim:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,9 @@ from nudgelib.errors import InputError
 from nudgelib.flows.flow import Flow
 from nudgelib.solver.partition import times
 from nudgelib.solver.space import Space
+from nudgelib.storage.cache import Hold
 from nudgelib.storage.frames import Frames
+from nudgelib.truth.domains import check_same_domain
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,45 +31,59 @@ class StoredTruth:
     dofs: int
     history: pd.DataFrame = field(repr=False)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_hold", Hold(self.file.parent))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "space"}
+
+    @property
+    def cache_key(self) -> str:
+        return self.key
+
+    @cached_property
+    def space(self) -> Space:
+        return Space(self.flow.element_grid())
+
     def velocity(self, t: float) -> Array:
         """The field at time `t`, a row for each node of the truth's own mesh."""
         if not self.covers(t):
             raise InputError(f"The truth has no field at t = {t:g}; {self._span}.")
-        step = checks.multiple(t - self.flow.t_start, self.flow.dt, "t", "the truth's dt")
-        return Frames(self.file, self.shape).read(step)
+        return Frames(self.file, self.shape).read(self.flow.step_at(t))
 
     def at(self, times: Any, points: Any) -> Array:
-        """The velocity at each of `points`, at one time or at a time for each point."""
-        points = np.asarray(points, dtype=float)
+        """The velocity at each of `points`, at one time or at a time for each point.
+
+        Outside the fluid it is NaN.
+        """
+        points = np.atleast_2d(np.asarray(points, dtype=float))
+        if points.shape[1:] != self.shape[1:]:
+            raise InputError(f"points must be rows of {self.shape[1]} coordinates.")
         times = np.broadcast_to(np.asarray(times, dtype=float), len(points))
-        matrix, values = Space(self.flow.element_grid()).evaluation(points), np.empty(points.shape)
+        inside, values = np.isfinite(points).all(axis=1), np.full(points.shape, np.nan)
+        inside[inside] = ~self.space.outside(points[inside])
+        matrix = self.space.evaluation(points[inside])
         for t in np.unique(times):
-            values[times == t] = matrix[times == t] @ self.velocity(t)
+            values[inside & (times == t)] = matrix[times[inside] == t] @ self.velocity(t)
         return values
 
     def sampler(self, points: Array) -> Callable[[float], Array]:
-        matrix = Space(self.flow.element_grid()).evaluation(points)
+        matrix = self.space.evaluation(points)
         return lambda t: times(matrix, self.velocity(t))
 
     def covers(self, t: float) -> bool:
-        slack = 1e-6 * self.flow.dt
+        slack = 1e-6 * self.flow.dt + self.flow.slack
         return self.flow.t_start - slack <= t <= self.flow.t_end + slack
 
     def check(self, model: Flow) -> None:
-        ours, theirs = (
-            np.array([f(g.points, axis=0) for f in (np.min, np.max)])
-            for g in (self.flow.grid, model.grid)
-        )
-        if ours.shape != theirs.shape or np.abs(ours - theirs).max() > 0.1 * np.ptp(ours):
-            raise InputError("The truth and the model must fill the same domain.")
+        check_same_domain(self.space, model.grid)
         if not (self.covers(model.t_start) and self.covers(model.t_end)):
             raise InputError(
                 f"The model runs from t = {model.t_start:g} to {model.t_end:g}, but {self._span}."
             )
         checks.multiple(model.dt, self.flow.dt, "the model's dt", "the truth's dt")
-        checks.multiple(
-            model.t_start - self.flow.t_start, self.flow.dt, "t_start", "the truth's dt"
-        )
+        span = model.t_start - self.flow.t_start
+        checks.multiple(span, self.flow.dt, "t_start", "the truth's dt", model.slack)
 
     @property
     def _span(self) -> str:

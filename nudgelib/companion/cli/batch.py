@@ -25,6 +25,7 @@ from traitlets.config import Config
 from nudgelib.companion.cli.places import shipped
 from nudgelib.companion.cli.tidy import tidy
 from nudgelib.errors import NotebookFailed
+from nudgelib.progress import LOG_SECONDS
 from nudgelib.storage.files import write_text
 
 
@@ -112,11 +113,11 @@ class _Engine(NBClientEngine):
 
 
 class _Status:
-    """On a terminal, a last line that shows how far each notebook's progress bar is."""
+    """How far each notebook's progress bar is: a terminal's last line, or now and then in a log."""
 
     def __init__(self) -> None:
         self._bars: dict[str, str] = {}
-        self._lock = threading.Lock()
+        self._lock, self._logged = threading.Lock(), time.monotonic()
 
     def say(self, name: str, line: str) -> None:
         with self._lock:
@@ -124,11 +125,14 @@ class _Status:
             print("\r\x1b[K" * sys.stdout.isatty() + line, flush=True)
 
     def update(self, name: str, text: str) -> None:
-        bars = re.findall(r"([^\r\n]*%)\|.*?steps (\[.*?\])", text)
-        if bars and sys.stdout.isatty():
-            with self._lock:
-                self._bars[name] = f"{name[:2]}: {' '.join(bars[-1])}"
-                line = "   ".join(self._bars.values())[
-                    : (shutil.get_terminal_size().columns or 80) - 1
-                ]
-                print(f"\r\x1b[K{line}", end="", flush=True)
+        if not (bars := re.findall(r"([^\r\n]*%)\|.*? \[([\d:]+)<([\d:?]+)\]", text)):
+            return
+        with self._lock:
+            self._bars[name] = f"{name[:2]}: {bars[-1][0]}, {bars[-1][2]} left"
+            line = "   ".join(self._bars.values())
+            if sys.stdout.isatty():
+                width = (shutil.get_terminal_size().columns or 80) - 1
+                print(f"\r\x1b[K{line[:width]}", end="", flush=True)
+            elif time.monotonic() > self._logged + LOG_SECONDS:
+                self._logged = time.monotonic()
+                print(line, flush=True)

@@ -81,8 +81,9 @@ def bench(args: Namespace) -> int:
 
 def cache(args: Namespace) -> int:
     if args.clear and (busy := store.clear()):
-        print(f"{busy} entries are being computed, and stay.")
-    print(store.cache_folder())
+        print(f"{busy} entries are in use, and stay.")
+    store.trim()
+    print(f"{store.cache_folder()} (limit {store.limit() / 1e9:g} GB)")
     for kind in store.KINDS:
         print(f"  {len(store.entries(kind)):4} {kind:7}{store.size(kind) / 1e6:10.1f} MB")
     return 0
@@ -97,10 +98,8 @@ def _run(names: Sequence[str], given: Mapping[str, Any], out: Any, no_cache: boo
     from nudgelib.companion.report.claims import ledger_page
     from nudgelib.storage.files import write_text
 
-    store.cache_folder().mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(
-        dir=store.cache_folder(), prefix="scratch-", ignore_cleanup_errors=True
-    ) as scratch:
+    store.trim()
+    with store.scratch() as scratch:
         if no_cache:
             os.environ["NUDGELIB_CACHE"] = scratch
         execute_all(names, given, folder)

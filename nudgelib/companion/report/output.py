@@ -103,7 +103,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map(harmless)
     if "t" in table:
-        table["t"] = table["t"].map("{:.12g}".format)
+        table["t"] = table["t"].map(lambda t: f"{t:.12g}" if abs(t) < 1e5 else repr(t))
     write_text(path, table.to_csv(index=False, float_format="%.7g", lineterminator="\n"))
 
 
