@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
+from nudgelib import conditions_by_name
+from nudgelib.companion.parameters.reading import resolve
 from nudgelib.errors import InputError
 from nudgelib.measurements.table import read_measurements
 
@@ -106,3 +108,30 @@ def test_frames_without_times_ask_for_the_interval(name):
 def test_doubt_names_the_argument_that_settles_it(name, options, argument):
     with pytest.raises(InputError, match=argument):
         read_measurements(INPUTS / name, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "typed", "value"),
+    [
+        ("observations_file", f"{INPUTS}/insight/*.vec", f"{INPUTS}/insight/*.vec"),
+        ("observations_file", f"[{INPUTS}/davis8]", [f"{INPUTS}/davis8"]),
+        ("columns", "x [mm], y [mm],u,v,", ["x [mm]", "y [mm]", "u", "v", ""]),
+        ("columns", "{PosX: x, z: null}", {"PosX": "x", "z": None}),
+        ("names", "{walls: [3, 4]}", {"walls": [3, 4]}),
+        ("markers", "[]", []),
+        ("markers", "-9.99e2", [-999]),
+        ("flip_y", "yes", True),
+        ("flip_y", "4e-2", 0.04),
+        ("mesh_scale", "1e-3", 0.001),
+        ("boundaries", "{top: Slip}", {"top": "slip"}),
+    ],
+)
+def test_the_notebook_takes_reading_options_as_typed(name, typed, value):
+    parameters = resolve("07_your_flow", {name: typed})
+    assert getattr(parameters, name) == value
+    assert resolve("07_your_flow", parameters.values()) == parameters
+
+
+def test_names_tell_slip_from_no_slip():
+    guessed = conditions_by_name(["slip_wall", "no_slip", "noSlip", "Symmetry"], 2)
+    assert [name for name in guessed if guessed[name] == "slip"] == ["slip_wall", "Symmetry"]

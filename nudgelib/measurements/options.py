@@ -50,8 +50,9 @@ class Options:
 
 def units_by_quantity(units: str | Mapping[str, str] | None) -> dict[str, str]:
     """Spell out `units`. The unit of one component holds for the others that have none."""
-    if isinstance(units, str):
-        words = [spelling(word) for word in re.split("[,;]", units)]
+    if isinstance(units, str | list | tuple):
+        listed = re.split("[,;]", units) if isinstance(units, str) else units
+        words = [spelling(str(word)) for word in listed]
         units = {next((k for k in KNOWN if word in KNOWN[k]), "length"): word for word in words}
     if not isinstance(units, Mapping | None):
         raise InputError(f"units must be a mapping such as {{'length': 'mm'}}; got {units!r}.")

@@ -73,8 +73,8 @@ class Files:
         """Yield each file's path with its rows. Other files in a folder are passed over."""
         passed: dict[str, NotMeasurements] = {}
         done, slow = 0, self._total > 20e6 or len(self.sizes) >= 100
-        bar = progress_bar("Reading", self._total // 1000) if slow else nullcontext(lambda _: None)
-        with bar as show:
+        bar = progress_bar("Reading", self._total // 1000, "kB")
+        with bar if slow else nullcontext(lambda _: None) as show:
             for path, size in list(self.sizes.items()):
                 try:
                     file, rows = File(path, lambda n, p=path: self._grow(p, n)), 0  # type: ignore[misc]

@@ -5,23 +5,30 @@ from collections.abc import Iterable
 from typing import Any
 
 from nudgelib.errors import InputError
+from nudgelib.flows.grid import Grid
 
 
-def conditions_by_name(names: Iterable[str], dim: int) -> dict[str, Any]:
-    """Walls hold the fluid, outlets let it go, and inlets, set last, have speed 1 along x."""
+def conditions_by_name(names: Grid | Iterable[str], dim: int = 2) -> dict[str, Any]:
+    """Guess a condition for each outer boundary of a grid, or for `names` in `dim` dimensions.
+
+    Walls hold the fluid, a symmetry plane lets it slip, outlets let it go, and inlets, set last,
+    have speed 1 along x. A grid's inner curves stay open.
+    """
+    grid = names if isinstance(names, Grid) else None
+    names = list(names.exterior if isinstance(names, Grid) else names)
     kinds = {
-        "wall|obstacle|cylinder|plate|body|no.?slip": "no-slip",
+        "wall|obstacle|cylinder|plate|body|interface|no.?slip": "no-slip",
+        "symmetry|(?<!no)(?<!no.)slip": "slip",
         "outlet|outflow": "outflow",
-        "inlet|inflow": [1.0] + [0.0] * (dim - 1),
+        "inlet|inflow": [1.0] + [0.0] * ((grid.dim if grid else dim) - 1),
     }
-    names = list(names)
     conditions = {
         name: kind
         for words, kind in kinds.items()
         for name in names
         if re.search(words, name, re.I)
     }
-    if unknown := [name for name in names if name not in conditions]:
+    if unknown := grid.uncovered(conditions) if grid else [n for n in names if n not in conditions]:
         raise InputError(
             f"The names {', '.join(map(repr, unknown))} do not tell what the boundary is. Set the "
             "parameter boundaries, such as {inlet: [1, 0], walls: no-slip, outlet: outflow}, "

@@ -1,6 +1,7 @@
 """Readers of single values. papermill and YAML hand many of them over as text."""
 
 import contextlib
+import glob
 import os
 import re
 from collections.abc import Callable
@@ -81,23 +82,60 @@ def existing_file(name: str, value: Any) -> str:
     return file
 
 
+def files(name: str, value: Any) -> str | list[str]:
+    """A file, a folder or a pattern that finds something, or a list of them."""
+    if isinstance(value, str) and value.startswith("[") and not os.path.exists(value):
+        value = _loaded(value)
+    if isinstance(value, list | tuple) and value:
+        return [str(files(name, path(name, item))) for item in value]
+    found = path(name, value)
+    known = os.path.isdir(found) or glob.glob(found, recursive=True)
+    return found if known else existing_file(name, found)
+
+
+def structure(name: str, value: Any) -> Any:
+    """`{a: b}`, `[a, b]`, `a,b` or one word, for a function that checks it further."""
+    if isinstance(value, str) and value.lstrip().startswith(("{", "[")):
+        if isinstance(value := _loaded(value), str):
+            raise InputError(
+                f"{name} must look like [a, b] or {{a: b}}, with quotes around a name that holds "
+                f"brackets; got {value!r}."
+            )
+    elif isinstance(value, str) and "," in value:
+        value = [word.strip() for word in value.split(",")]
+    return value
+
+
+def numbers(name: str, value: Any) -> list[float]:
+    """A list that may be empty."""
+    return [number()(name, item) for item in _items(value)]
+
+
+def flag_or_number(name: str, value: Any) -> bool | float:
+    word = isinstance(to_number(value), bool | str)
+    return flag(name, value) if word else number()(name, value)
+
+
 def conditions(name: str, value: Any) -> dict[str, Any]:
     """Boundary conditions by name: `{inlet: [1, 0], walls: no-slip, outlet: outflow}`."""
-    if isinstance(value, str):
-        with contextlib.suppress(yaml.YAMLError):
-            value = yaml.safe_load(value)
-    if not isinstance(value, dict):
+    if not isinstance(value := _loaded(value), dict):
         raise InputError(
             f"{name} must look like {{inlet: [1, 0], walls: no-slip, outlet: outflow}}; "
             f"got {value!r}."
         )
-    kind = choice("no-slip", "outflow")
+    kind = choice("no-slip", "slip", "outflow")
     return {
         str(key): [number()(name, x) for x in item]
         if isinstance(item, list | tuple)
         else kind(name, item)
         for key, item in value.items()
     }
+
+
+def _loaded(value: Any) -> Any:
+    with contextlib.suppress(yaml.YAMLError):
+        return yaml.safe_load(value) if isinstance(value, str) else value
+    return value
 
 
 def _items(value: Any) -> list[Any]:
