@@ -1,5 +1,6 @@
 """What a controller sees of a step, and what it answers."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -66,3 +67,19 @@ def name_of(controller: Controller) -> str:
 def check_range(chi0: float, chi_max: float) -> None:
     checks.number("chi_max", chi_max, above=0)
     checks.number("chi0", chi0, above=0, most=chi_max)
+
+
+def check_open_range(chi0: float, chi_max: float) -> None:
+    """For a rule that takes its start (`chi0` = 0) and its cap from the time step by default."""
+    if chi_max != math.inf:
+        checks.number("chi_max", chi_max, above=0)
+    checks.number("chi0", chi0, least=0, most=None if chi_max == math.inf else chi_max)
+
+
+def share_at_bound(controller: Controller, chi: Array, dt: float) -> float:
+    """The share of the nudged steps at which χ was at the controller's floor or ceiling."""
+    if not len(chi := chi[chi > 0]):
+        return 0.0
+    cap = getattr(controller, "chi_max", math.inf)
+    lowest, highest = controller.bounds(dt) if hasattr(controller, "bounds") else (0, cap)
+    return float(np.mean((chi <= lowest * (1 + 1e-9)) | (chi >= highest * (1 - 1e-9))))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from nudgelib import checks
-from nudgelib.controllers.interface import Decision, Trial, check_range
+from nudgelib.controllers.interface import Decision, Trial, check_open_range
 
 SURE = 3.0
 FLOOR = 1e-4
@@ -22,22 +22,27 @@ class Whiteness:
 
     Without noise c is always positive. χ Δt therefore stays at or below `ceiling`: past that
     the observed part of the error is gone within a few steps, and more χ harms the rest.
+    Without a `chi0` the run starts there, which suits any unit of time.
     """
 
-    chi0: float = 1.0
-    chi_max: float = 1e6
+    chi0: float = 0.0
+    chi_max: float = math.inf
     gain: float = 0.1
     ceiling: float = 0.5
     name: ClassVar[str] = "whiteness"
 
     def __post_init__(self) -> None:
-        check_range(self.chi0, self.chi_max)
+        check_open_range(self.chi0, self.chi_max)
         checks.number("gain", self.gain, above=0, most=1)
         checks.number("ceiling", self.ceiling, least=FLOOR)
 
+    def bounds(self, dt: float) -> tuple[float, float]:
+        """The least and the greatest χ at this time step."""
+        return FLOOR / dt, min(self.chi_max, self.ceiling / dt)
+
     def judge(self, trial: Trial) -> Decision:
-        highest = min(self.chi_max, self.ceiling / trial.dt)
-        if trial.chi > highest:
+        lowest, highest = self.bounds(trial.dt)
+        if not 0 < trial.chi <= highest:
             return Decision(False, highest)
         now, before = trial.residual, trial.previous_residual
         size = math.sqrt(max(trial.inner(now, now) * trial.inner(before, before), 0))
@@ -45,4 +50,4 @@ class Whiteness:
             return Decision(True, trial.chi)
         evidence = trial.inner(now, before) / size * math.sqrt(trial.values)
         chi = trial.chi * math.exp(self.gain * max(-SURE, min(evidence, SURE)))
-        return Decision(True, min(max(chi, FLOOR / trial.dt), highest))
+        return Decision(True, min(max(chi, lowest), highest))

@@ -1,10 +1,12 @@
 """A user's measurements as data for nudging: rows grouped into sensors, some held out."""
 
+import copy
+import html
 import math
-import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,90 +15,218 @@ from nudgelib import checks
 from nudgelib.arrays import Array
 from nudgelib.errors import InputError
 from nudgelib.flows.flow import Flow
+from nudgelib.measurements.lattice import Lattice, lattice_of
 from nudgelib.measurements.table import read_measurements
+from nudgelib.measurements.wild import find_wild
 from nudgelib.solver.space import Space
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Measurements:
-    """A table `t, x, y[, z], u, v[, w]`, from a file or a DataFrame.
+    """A table `t, x, y[, z], u, v[, w]`, from any source that `read_measurements` takes.
 
-    A sensor is a name in the column `sensor`, or else a position. `hold_out` is the share of
-    sensors, drawn with `seed`, or a list of their names, kept back to judge the result. Between
-    two reports at most `max_gap` apart a sensor's position and values are interpolated; the
-    default is three times its usual gap.
+    A sensor is a name in the column `sensor`, or else a position. A column `sigma` weights each
+    row by 1/σ². `print(data)` says what was understood.
+
+    hold_out: the share of sensors, drawn with `seed`, or a list of their names, that is kept
+        back to judge the result.
+    max_gap: the longest time between two reports of a sensor over which its position and values
+        are interpolated. The default is three times its usual gap.
+    footprint: the side, or the sides, of the box over which a sensor averages, in metres. The
+        default is the spacing of gridded data, and else 0, which means a point.
+    drop_wild: whether wild vectors are left out.
+    reading: the options of `read_measurements`.
     """
 
     times: Array
     points: Array
     values: Array
+    """NaN where a value is missing or wild."""
     sensors: Array
     held_out: Array
     max_gap: float | None
+    footprint: tuple[float, ...] | None
+    sigma: Array | None
+    untested: Array
+    """The rows with no neighbours in space or time. A run tests them against its model."""
     table: pd.DataFrame = field(compare=False)
-    """The rows as read, with a column `held_out`."""
+    """The rows as read, with the columns `held_out` and `wild`."""
+    places: Array = field(compare=False)
+    """Numbers the distinct positions."""
+    _fitted: list[Any] = field(compare=False)
+    """The last mesh that the rows were located in, and which of them are inside."""
 
     def __init__(
         self,
-        source: str | os.PathLike[str] | pd.DataFrame,
+        source: Any,
         hold_out: float | Sequence[str] = 0.2,
         *,
         seed: int = 0,
         max_gap: float | None = None,
+        footprint: float | Sequence[float] | None = None,
+        drop_wild: bool = True,
+        **reading: Any,
     ) -> None:
         if max_gap is not None:
             checks.number("max_gap", max_gap, least=0)
-        table = read_measurements(source)
+        table = read_measurements(source, **reading)
         axes = [axis for axis in "xyz" if axis in table]
-        sensors = table.groupby("sensor" if "sensor" in table else axes).ngroup().to_numpy()
-        held_out = _choose(table, sensors, hold_out, seed)
-        if held_out.all():
-            raise InputError("hold_out leaves no sensor to assimilate. Hold out fewer.")
-        table["held_out"] = held_out
-        arrays = [table[c].to_numpy() for c in ("t", axes, list("uvw"[: len(axes)]))]
-        names = ("times", "points", "values", "sensors", "held_out", "max_gap", "table")
-        for name, value in zip(names, [*arrays, sensors, held_out, max_gap, table], strict=True):
-            object.__setattr__(self, name, value)
+        places = table.groupby(axes).ngroup().to_numpy()
+        vars(self).update(
+            times=table["t"].to_numpy(),
+            points=table[axes].to_numpy(),
+            values=table[list("uvw"[: len(axes)])].to_numpy(copy=True),
+            sensors=table.groupby("sensor").ngroup().to_numpy() if "sensor" in table else places,
+            max_gap=max_gap,
+            footprint=_sides(footprint, len(axes)),
+            sigma=table["sigma"].to_numpy() if "sigma" in table else None,
+            table=table,
+            places=places,
+            _fitted=[None, None],
+        )
+        held_out = self._choose(hold_out, seed)
+        wild = untested = np.zeros(len(table), dtype=bool)
+        if drop_wild:
+            lattice = self.lattice(self.known)
+            wild, untested = find_wild(self.times, self.points, self.values, self.sensors, lattice)
+            self.values[wild] = np.nan
+        table["held_out"], table["wild"] = held_out, wild
+        vars(self).update(held_out=held_out, untested=untested)
 
     def __repr__(self) -> str:
         kept = len(np.unique(self.sensors[self.held_out]))
         rows, sensors = len(self.times), self.sensors.max() + 1
         return f"Measurements({rows} rows, {sensors} sensors, {kept} held out)"
 
+    def __str__(self) -> str:
+        lattice = self.lattice(self.known)
+        sides = np.linalg.norm(self.window(lattice), axis=1)
+        size = f"means over {' × '.join(f'{side:.4g}' for side in sides)} m"
+        if self.footprint is None:
+            size += ", the spacing (footprint=0 makes them values at points)"
+        lines = [
+            repr(self),
+            self.table.attrs["summary"],
+            f"Sensors: {'on no grid' if lattice is None else 'on a grid'}; "
+            f"{size if sides.any() else 'values at points'}"
+            f"{'' if self.sigma is None else '; weighted by 1/sigma²'}.",
+            f"Wild vectors: {self.table['wild'].sum():,} left out (the column 'wild' of .table).",
+        ]
+        return "\n  ".join(lines)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+    @property
+    def known(self) -> Array:
+        """Which rows hold a value."""
+        return ~np.isnan(self.values).all(axis=1)
+
+    def lattice(self, rows: Array) -> Lattice | None:
+        """The grid, if any, of the positions that report regularly among these rows."""
+        counts = np.bincount(self.places[rows], minlength=self.places.max() + 1)
+        return lattice_of(self._positions()[counts >= max(counts.max() / 2, 1)])
+
+    def window(self, lattice: Lattice | None) -> Array:
+        """The sides of a sensor's footprint, as the rows of a matrix."""
+        dim = self.points.shape[1]
+        axes, sides = (lattice.axes, lattice.spacing) if lattice else (np.eye(dim), np.zeros(dim))
+        return axes * np.array(sides if self.footprint is None else self.footprint)[:, None]
+
+    def changed(self, values: Array, held_out: Array) -> Self:
+        """The same sensors with other values, and other rows held out."""
+        other = copy.copy(self)
+        vars(other).update(values=values, held_out=held_out)
+        vars(other).update(table=self.table.assign(held_out=held_out))
+        return other
+
     def check(self, model: Flow) -> None:
-        """Raise unless every row lies in the mesh, and some lie in the run's time."""
+        """Raise unless most positions lie in the mesh, and some rows in the run's time."""
         source, dim = self.table.attrs["source"], model.grid.dim
         if self.points.shape[1] != dim:
             raise InputError(f"{source} is {self.points.shape[1]}D, but the mesh is {dim}D.")
-        places = pd.DataFrame(self.points, index=self.table.index).sort_index().drop_duplicates()
-        if (outside := places[Space(model.grid).outside(places.to_numpy())]).size:
-            low, high = model.grid.points.min(axis=0), model.grid.points.max(axis=0)
-            raise InputError(
-                f"{source}, {places.index.name} {outside.index[0]}: the position "
-                f"{tuple(outside.iloc[0].tolist())} is outside the mesh, which spans "
-                f"{tuple(low.tolist())} to {tuple(high.tolist())} less any obstacles "
-                f"({len(outside)} of {len(places)} positions are). Check the units and the origin."
-            )
-        if not (self.within(model) & ~self.held_out).any():
+        used = self.inside(model) & self.known & self.within(model) & ~self.held_out
+        if not used.any():
             raise InputError(
                 f"{source} covers t = {self.times.min():g} to {self.times.max():g}, and has "
                 f"nothing to assimilate from t = {model.t_start:g} to {model.t_end:g}."
             )
+        if self.times.max() < model.t_start + model.dt / 2:
+            raise InputError(
+                f"{source} has nothing to assimilate after the start, t = {model.t_start:g}. If "
+                "one frame shows a steady flow, repeat it at the end of the run: "
+                f"pd.concat([table, table.assign(t={model.t_end:g})])."
+            )
+
+    def inside(self, model: Flow) -> Array:
+        """Which rows lie in the fluid. Warns of the others, and raises if they are most."""
+        if self._fitted[0] is not model.grid:
+            outside = Space(model.grid).outside(self._positions())[self.places]
+            if (lost := outside & self.known).any():
+                self._report_outside(model, lost)
+            self._fitted[:] = model.grid, ~outside
+        return self._fitted[1]
 
     def within(self, model: Flow) -> Array:
         """Which rows fall in the time of the run."""
-        slack = 1e-9 * model.dt
-        return (self.times >= model.t_start - slack) & (self.times <= model.t_end + slack)
+        steps = self.steps(model)
+        return (steps >= 0) & (steps <= model.steps)
+
+    def steps(self, model: Flow) -> Array:
+        """The rows' times in steps from the start, cleared of the clock's round-off."""
+        steps = (self.times - model.t_start) / model.dt
+        slack = 1e-9 + 4 * np.spacing(max(abs(model.t_start), abs(model.t_end))) / model.dt
+        halves = np.rint(2 * steps) / 2
+        return np.where(np.abs(steps - halves) <= slack, halves, steps)
+
+    def _positions(self) -> Array:
+        positions = np.empty((self.places.max() + 1, self.points.shape[1]))
+        positions[self.places] = self.points
+        return positions
+
+    def _report_outside(self, model: Flow, lost: Array) -> None:
+        source, index = self.table.attrs["source"], self.table.index
+        first = np.flatnonzero(lost)[index[lost].argmin()]
+        where = f"{source}, {index.name} {index[first]}"
+        position = tuple(self.points[first].tolist())
+        missed, places = (len(pd.unique(self.places[rows])) for rows in (lost, self.known))
+        if missed > places / 2:
+            low, high = model.grid.points.min(axis=0), model.grid.points.max(axis=0)
+            raise InputError(
+                f"{where}: the position {position} is outside the mesh, which spans "
+                f"{tuple(low.tolist())} to {tuple(high.tolist())} less any obstacles "
+                f"({missed} of {places} positions are). Check the units and the origin."
+            )
+        warnings.warn(
+            f"{lost.sum():,} vector(s) at {missed:,} of {places:,} positions are inside a body or "
+            f"outside the mesh, and are left out. The first is {where}, at {position}.",
+            stacklevel=6,
+        )
+
+    def _choose(self, hold_out: Any, seed: int) -> Array:
+        if isinstance(hold_out, list | tuple):
+            if "sensor" not in self.table:
+                raise InputError("hold_out names sensors, but the table has no column 'sensor'.")
+            for name in hold_out:
+                checks.one_of("sensor", str(name), self.table["sensor"].unique())
+            held_out = self.table["sensor"].isin(map(str, hold_out)).to_numpy()
+        else:
+            checks.number("hold_out", hold_out, least=0, below=1)
+            checks.number("seed", seed, least=0, whole=True)
+            alive = np.flatnonzero(np.bincount(self.sensors[self.known]))
+            order = np.random.default_rng(int(seed)).permutation(alive)
+            held_out = np.isin(self.sensors, order[: math.ceil(hold_out * len(order))])
+        if self.known.any() and held_out[self.known].all():
+            raise InputError("hold_out leaves no sensor to assimilate. Hold out fewer.")
+        return held_out
 
 
-def _choose(table: pd.DataFrame, sensors: Array, hold_out: Any, seed: int) -> Array:
-    if isinstance(hold_out, list | tuple):
-        if "sensor" not in table:
-            raise InputError("hold_out names sensors, but the table has no column 'sensor'.")
-        for name in hold_out:
-            checks.one_of("sensor", str(name), table["sensor"].unique())
-        return table["sensor"].isin(map(str, hold_out)).to_numpy()
-    checks.number("hold_out", hold_out, least=0, below=1)
-    checks.number("seed", seed, least=0, whole=True)
-    order = np.random.default_rng(int(seed)).permutation(sensors.max() + 1)
-    return np.isin(sensors, order[: math.ceil(hold_out * len(order))])
+def _sides(footprint: Any, dim: int) -> tuple[float, ...] | None:
+    if footprint is None:
+        return None
+    sides = list(footprint) if np.ndim(footprint) else [footprint] * dim
+    if len(sides) != dim:
+        raise InputError(f"footprint must be one length or {dim}; got {footprint!r}.")
+    for side in sides:
+        checks.number("footprint", side, least=0)
+    return tuple(map(float, sides))

@@ -12,7 +12,7 @@ class Averages:
     """Reading i is (R v)ᵢ and stands for a volume Wᵢ, so that (I_H v, φ) = (R φ)ᵀ W (R v).
 
     Every rank holds all readings. `rows` is this rank's share of R, and `gather` takes values
-    at `points` to this rank's share of the readings.
+    at `points` to this rank's share of the readings. `weights` may differ between components.
     """
 
     def __init__(
@@ -27,7 +27,7 @@ class Averages:
     ) -> None:
         self._part, self._rows, self._gather = part, rows, gather
         self._spread = sparse.csr_array(rows.T)
-        self._weights = np.repeat(weights[:, None], part.dim, axis=1)
+        self._weights = weights.reshape(len(weights), -1) * np.ones(part.dim)
         self.points, self.wide = points, rows if wide else None
         self.count, self.ids = len(weights), np.arange(len(weights))
         self._seen: Array = np.zeros(0, dtype=bool)

@@ -56,7 +56,8 @@ class Feed(Protocol):
 
     wide: sparse.csr_array | None
 
-    def batch(self, step: int) -> Batch | None: ...
+    def batch(self, step: int, velocity: Array | None = None) -> Batch | None:
+        """The data of a step, if there are any. `velocity` is the model's, a step before."""
 
     def score(self, step: int, velocity: Array, before: Array) -> dict[str, float]:
         """Columns of the history that judge the model, given its last two velocities."""

@@ -48,12 +48,14 @@ class PointSensors:
         return cls(points)
 
     def bind(self, part: Partition) -> Averages:
-        return sensors_at(part, self.points, part.space.cells_of(self.points, "The sensor"))
+        rows = point_rows(part, self.points, part.space.cells_of(self.points, "The sensor"))
+        shares = np.full(len(self.points), part.volume / len(self.points))
+        return Averages(part, rows, shares, points=self.points)
 
 
-def sensors_at(part: Partition, points: Array, cells: Array) -> Averages:
-    """Sensors in the given cells. A sensor's row of R goes to the rank that has its cell."""
+def point_rows(part: Partition, points: Array, cells: Array) -> sparse.csr_array:
+    """R for points in the given cells. A point's row goes to the rank that has its cell."""
     mine = np.isin(cells, part.cells)[:, None]
     rows = sparse.csr_array(part.space.evaluation(points, cells) * mine)[:, part.ids]
     rows.eliminate_zeros()
-    return Averages(part, rows, np.full(len(points), part.volume / len(points)), points=points)
+    return rows

@@ -34,7 +34,7 @@ class TwinFeed:
         for effect in effects:
             self._stream = effect.apply(self._stream, flow.dt, observer)
 
-    def batch(self, step: int) -> Batch | None:
+    def batch(self, step: int, velocity: Array | None = None) -> Batch | None:
         data = self._stream(step)
         return None if data is None else Batch(self._observer, data)
 

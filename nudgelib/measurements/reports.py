@@ -1,0 +1,98 @@
+"""What the assimilated sensors say between their reports. Time is counted in steps."""
+
+import numpy as np
+import pandas as pd
+
+from nudgelib.arrays import Array
+from nudgelib.flows.flow import Flow
+from nudgelib.measurements.dataset import Measurements
+
+
+class Tracks:
+    """One quantity of many sensors, at any time.
+
+    Between two close reports it is interpolated. Otherwise a report counts at the nearest step.
+    """
+
+    def __init__(
+        self, sensors: Array, times: Array, values: Array, count: int, gap: float | None, dt: float
+    ) -> None:
+        known = ~np.isnan(values).any(axis=1)
+        order = np.flatnonzero(known)[np.lexsort((times[known], sensors[known]))]
+        # Complex numbers sort by sensor, then by time. One report of no sensor at either end
+        # spares the searches their edge cases.
+        self._keys = np.concatenate([[-1], sensors[order] + 1j * times[order], [count]])
+        self._values = np.pad(values[order], ((1, 1), (0, 0)))
+        self._slots, self._dt = np.arange(count), dt
+        steps = np.diff(self._keys)
+        owners = self._keys.real[1:][steps.real == 0].astype(int)
+        usual = pd.Series(steps.imag[steps.real == 0]).groupby(owners).median()
+        self._gaps = 3 * usual.reindex(self._slots, fill_value=0).to_numpy() if gap is None else gap
+
+    def at(self, t: float) -> Array:
+        after = np.searchsorted(self._keys, self._slots + 1j * t)
+        back, ahead = (
+            np.where(keys.real == self._slots, abs(keys.imag - t), np.inf)
+            for keys in (self._keys[after - 1], self._keys[after])
+        )
+        bridged = back + ahead <= self._gaps * (1 + 1e-3)
+        share = (ahead < back).astype(float)
+        share[bridged] = back[bridged] / (back + ahead)[bridged]
+        early, late = self._values[after - 1], self._values[after]
+        values = (1 - share[:, None]) * early + share[:, None] * late
+        values[~bridged & (np.minimum(back, ahead) > self._dt / 2)] = np.nan
+        return values
+
+
+class Reports:
+    """The sensors that one run assimilates, each in a slot of its own, and the rows that judge it.
+
+    Sensors outside the fluid, or silent throughout the run, have no part in anything.
+    """
+
+    def __init__(self, data: Measurements, flow: Flow) -> None:
+        self.steps, usable = data.steps(flow), data.inside(flow) & data.known
+        timely = usable & data.within(flow)
+        self.judges = np.flatnonzero(timely & data.held_out)
+        self.window = data.window(data.lattice(timely))
+        self.trust = _trust(data.sigma, timely)
+        used = usable & ~data.held_out
+        span = pd.Series(self.steps[used]).groupby(data.sensors[used]).agg(["min", "max"])
+        slots = span.index[(span["min"] <= flow.steps + 0.5) & (span["max"] >= -0.5)].to_numpy()
+        used &= np.isin(data.sensors, slots)
+        sensors, points = np.searchsorted(slots, data.sensors[used]), data.points[used]
+        gap = None if data.max_gap is None else data.max_gap / flow.dt
+
+        def track(values: Array) -> Tracks:
+            return Tracks(sensors, self.steps[used], values, len(slots), gap, 1)
+
+        first = np.unique(sensors, return_index=True)[1]
+        self.resting, self.untested = points[first], data.untested[used][first]
+        self.moving = bool((points != self.resting[sensors]).any())
+        self._position = track(points) if self.moving else None
+        self._components = [track(column[used, None]) for column in data.values.T]
+        self._trust = None if self.trust is None else track(self.trust[used, None])
+
+    def at(self, step: float) -> tuple[Array, Array]:
+        """The sensors' positions, and their values, which are NaN while they are silent."""
+        values = np.hstack([component.at(step) for component in self._components])
+        if self._position is None:
+            return self.resting, values
+        points = self._position.at(step)
+        values[np.isnan(points[:, 0])] = np.nan
+        still = ~(np.abs(points - self.resting).max(axis=1) > 1e-12 * np.abs(self.resting).max())
+        points[still] = self.resting[still]
+        return points, values
+
+    def trust_at(self, step: float) -> Array | float:
+        """The sensors' weights by their uncertainty, as a column."""
+        return 1.0 if self._trust is None else np.nan_to_num(self._trust.at(step), nan=1)
+
+
+def _trust(sigma: Array | None, rows: Array) -> Array | None:
+    """1/σ², with a mean of 1 over `rows`. None counts for more than the best tenth do."""
+    if sigma is None or not len(stated := sigma[rows & (sigma > 0) & np.isfinite(sigma)]):
+        return None
+    least, usual = np.quantile(stated, [0.1, 0.5])
+    trust = (least / np.maximum(np.where(sigma >= 0, sigma, usual), least)) ** 2
+    return trust / trust[rows].mean()
