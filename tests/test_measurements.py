@@ -121,7 +121,7 @@ def square(n, low=0.0, high=1.0):
 
 
 LAYOUTS = {"grid": square(6), "scattered": np.random.default_rng(1).uniform(0.05, 0.95, (36, 2))}
-BOX = nl.Flow(nl.unit_square(5), 0.02, 0.05, 0.5, {"boundary": "no-slip"})
+BOX = nl.Flow(nl.unit_square(5), 0.02, 0.05, 0.5, {"boundary": "outflow"}, grad_div=0.1)
 
 
 def outcome(table, flow=BOX, controller=nl.Whiteness(), hold_out=0, **options):  # noqa: B008
@@ -147,7 +147,7 @@ def test_units_origins_and_the_angle_of_view_change_nothing(layout, controller):
     table["sensor"] = np.tile([f"s{k}" for k in range(36)], len(TIMES))
     table[["u", "v"]] += random.normal(0, 0.1, (len(table), 2))
     expected = outcome(table, BOX, controller, 0.2)
-    for length, time, start, angle in [(1e-3, 1e-7, 0, 0), (50, 2.5, 1.7e9, 0), (1, 1, -3, 0.5)]:
+    for length, time, start, angle in [(1e-3, 1e-7, 0, 0), (50, 2.5, 9e8, 0), (1, 1, -3, 0.5)]:
         turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
         shift, other = random.normal(size=2), table.assign(t=start + time * table["t"])
         other[["x", "y"]] = length * (table[["x", "y"]].to_numpy() @ turn + shift)
@@ -155,6 +155,7 @@ def test_units_origins_and_the_angle_of_view_change_nothing(layout, controller):
         flow = BOX.replace(
             grid=dataclasses.replace(BOX.grid, points=length * (BOX.grid.points @ turn + shift)),
             nu=BOX.nu * length**2 / time,
+            grad_div=BOX.grad_div * length**2 / time,
             dt=BOX.dt * time,
             t_start=start,
             t_end=start + BOX.t_end * time,
@@ -200,7 +201,7 @@ def test_rows_count_by_their_uncertainty():
 @pytest.mark.parametrize("layout", ["grid", "scattered", "particles"])
 @pytest.mark.parametrize("noise", [0, 0.05])
 def test_wild_vectors_are_dropped_and_counted(flow, layout, noise):
-    random, flow = np.random.default_rng(3), flow.replace(initial=flow.exact)
+    random, flow = np.random.default_rng(3), flow.replace(initial=flow.exact, nu=0.2)
     times = np.arange(21) / 20
     points = square(12) if layout == "grid" else random.uniform(0, 1, (144, 2))
     table = sampled(points, times, flow.exact)

@@ -48,7 +48,7 @@ class Loop:
     def advance(self) -> dict[str, float]:
         """Take one accepted step, and return its row of the history."""
         model, feed, step = self.model, self._feed, self.model.step + 1
-        batch = None if feed is None else feed.batch(step)
+        batch = None if feed is None else feed.batch(step, model.velocity)
         if batch is None:
             self._last["gradient_squared"] = self.part.gradient_squared(model.trial())
             row: dict[str, float] = {"chi": 0.0, "repeats": 0, "residual": math.nan}
@@ -161,4 +161,7 @@ def _misfit(batch: Batch, velocity: Array) -> tuple[Array, float]:
     missing = np.isnan(residual)
     residual[missing] = 0
     square = max(batch.observer.inner(residual, residual), 0)
-    return residual, math.sqrt(square / (1 - missing.mean()) if square else 0)
+    if square and missing.any():
+        every, seen = np.ones(missing.shape), 1.0 - missing
+        square *= batch.observer.inner(every, every) / batch.observer.inner(seen, seen)
+    return residual, math.sqrt(square)

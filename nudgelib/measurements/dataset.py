@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from nudgelib import checks
 from nudgelib.arrays import Array
 from nudgelib.errors import InputError
 from nudgelib.flows.flow import Flow
-from nudgelib.measurements.lattice import Lattice, lattice_of
+from nudgelib.measurements.lattice import LEAST, Lattice, lattice_of
 from nudgelib.measurements.table import read_measurements
 from nudgelib.measurements.wild import find_wild
 from nudgelib.solver.space import Space
@@ -45,16 +46,14 @@ class Measurements:
     sensors: Array
     held_out: Array
     max_gap: float | None
-    footprint: tuple[float, ...] | None
-    sigma: Array | None
-    untested: Array
-    """The rows with no neighbours in space or time. A run tests them against its model."""
     table: pd.DataFrame = field(compare=False)
     """The rows as read, with the columns `held_out` and `wild`."""
-    places: Array = field(compare=False)
-    """Numbers the distinct positions."""
-    _fitted: list[Any] = field(compare=False)
-    """The last mesh that the rows were located in, and which of them are inside."""
+    footprint: tuple[float, ...] | None = None
+    sigma: Array | None = None
+    untested: Array | None = None
+    """The rows with no neighbours in space or time. A run tests them against its model."""
+    unix_time: float = 0.0
+    """What the reader took off the times, if they counted from 1970."""
 
     def __init__(
         self,
@@ -82,10 +81,10 @@ class Measurements:
             sigma=table["sigma"].to_numpy() if "sigma" in table else None,
             table=table,
             places=places,
-            _fitted=[None, None],
+            unix_time=table.attrs.get("unix_time", 0.0),
         )
         held_out = self._choose(hold_out, seed)
-        wild = untested = np.zeros(len(table), dtype=bool)
+        wild, untested = np.zeros(len(table), dtype=bool), None
         if drop_wild:
             lattice = self.lattice(self.known)
             wild, untested = find_wild(self.times, self.points, self.values, self.sensors, lattice)
@@ -110,7 +109,7 @@ class Measurements:
             f"Sensors: {'on no grid' if lattice is None else 'on a grid'}; "
             f"{size if sides.any() else 'values at points'}"
             f"{'' if self.sigma is None else '; weighted by 1/sigma²'}.",
-            f"Wild vectors: {self.table['wild'].sum():,} left out (the column 'wild' of .table).",
+            f"Wild vectors: {np.sum(self.table.get('wild', 0)):,} left out (.table['wild']).",
         ]
         return "\n  ".join(lines)
 
@@ -122,10 +121,17 @@ class Measurements:
         """Which rows hold a value."""
         return ~np.isnan(self.values).all(axis=1)
 
+    @cached_property
+    def places(self) -> Array:
+        """Numbers the distinct positions."""
+        return pd.DataFrame(self.points).groupby([*range(self.points.shape[1])]).ngroup().to_numpy()
+
     def lattice(self, rows: Array) -> Lattice | None:
-        """The grid, if any, of the positions that report regularly among these rows."""
-        counts = np.bincount(self.places[rows], minlength=self.places.max() + 1)
-        return lattice_of(self._positions()[counts >= max(counts.max() / 2, 1)])
+        """The grid, if any, of the first frame among these rows that has enough of them."""
+        frames, counts = np.unique(self.times[rows], return_counts=True)
+        if not len(frames := frames[counts >= LEAST]):
+            return None
+        return lattice_of(np.unique(self.points[rows & (self.times == frames[0])], axis=0))
 
     def window(self, lattice: Lattice | None) -> Array:
         """The sides of a sensor's footprint, as the rows of a matrix."""
@@ -133,9 +139,11 @@ class Measurements:
         axes, sides = (lattice.axes, lattice.spacing) if lattice else (np.eye(dim), np.zeros(dim))
         return axes * np.array(sides if self.footprint is None else self.footprint)[:, None]
 
-    def changed(self, values: Array, held_out: Array) -> Self:
-        """The same sensors with other values, and other rows held out."""
+    def changed(self, values: Array, held_out: Array, footprint: Any = None) -> Self:
+        """The same sensors with other values, other rows held out, and any other footprint."""
         other = copy.copy(self)
+        if footprint is not None:
+            vars(other).update(footprint=_sides(footprint, self.points.shape[1]))
         vars(other).update(values=values, held_out=held_out)
         vars(other).update(table=self.table.assign(held_out=held_out))
         return other
@@ -151,7 +159,7 @@ class Measurements:
                 f"{source} covers t = {self.times.min():g} to {self.times.max():g}, and has "
                 f"nothing to assimilate from t = {model.t_start:g} to {model.t_end:g}."
             )
-        if self.times.max() < model.t_start + model.dt / 2:
+        if self.steps(model).max() < 0.5:
             raise InputError(
                 f"{source} has nothing to assimilate after the start, t = {model.t_start:g}. If "
                 "one frame shows a steady flow, repeat it at the end of the run: "
@@ -160,12 +168,12 @@ class Measurements:
 
     def inside(self, model: Flow) -> Array:
         """Which rows lie in the fluid. Warns of the others, and raises if they are most."""
-        if self._fitted[0] is not model.grid:
-            outside = Space(model.grid).outside(self._positions())[self.places]
+        if vars(self).get("_grid") is not model.grid:
+            outside = Space(model.grid).outside(self._positions(), slack=0.05)[self.places]
             if (lost := outside & self.known).any():
                 self._report_outside(model, lost)
-            self._fitted[:] = model.grid, ~outside
-        return self._fitted[1]
+            vars(self).update(_grid=model.grid, _inside=~outside)
+        return vars(self)["_inside"]
 
     def within(self, model: Flow) -> Array:
         """Which rows fall in the time of the run."""
@@ -174,8 +182,9 @@ class Measurements:
 
     def steps(self, model: Flow) -> Array:
         """The rows' times in steps from the start, cleared of the clock's round-off."""
-        steps = (self.times - model.t_start) / model.dt
-        slack = 1e-9 + 4 * np.spacing(max(abs(model.t_start), abs(model.t_end))) / model.dt
+        origin = self.unix_time if model.t_start > self.unix_time / 2 else 0.0
+        steps = (self.times + (origin - model.t_start)) / model.dt
+        slack = 1e-9 + (4e-6 if self.unix_time else 2 * model.slack) / model.dt
         halves = np.rint(2 * steps) / 2
         return np.where(np.abs(steps - halves) <= slack, halves, steps)
 

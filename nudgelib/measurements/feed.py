@@ -30,7 +30,7 @@ class MeasuredFeed:
         self._reports = reports = Reports(data, flow)
         if reports.moving and any(data.footprint or ()):
             raise InputError("Sensors that move cannot have a footprint. Give footprint=0.")
-        self._sized = reports.window.any() and not reports.moving
+        self._sized = bool(reports.window.any()) and not reports.moving
         self._points, self._rows = reports.resting, self._rows_at(reports.resting)
         self.wide = self._rows if self._sized else None
         self._wild = 0
@@ -49,9 +49,10 @@ class MeasuredFeed:
             return None
         if moved := not np.array_equal(points, self._points):
             self._points, self._rows = points, self._rows_at(points)
-        if velocity is not None and self._reports.untested.any():
+        untested = self._reports.untested
+        if velocity is not None and untested is not None and untested.any():
             model = self._part.total(times(self._rows, velocity))
-            wild = self._reports.untested & against_model(values, model)
+            wild = untested & against_model(values, model)
             values[wild], self._wild = np.nan, int(wild.sum())
         seen = ~np.isnan(values)
         if moved or not np.array_equal(seen, self._seen):

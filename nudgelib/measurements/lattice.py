@@ -9,6 +9,8 @@ from nudgelib.arrays import Array
 
 JITTER = 0.05
 """How far a position may be from its node, in spacings: files round their coordinates."""
+LEAST = 7
+"""The fewest positions that make a grid."""
 FILL = 1 / 3
 """The least share of the nodes that hold a position."""
 
@@ -34,7 +36,7 @@ class Lattice:
 
 def lattice_of(points: Array) -> Lattice | None:
     """The grid of these distinct points, if they form one of at least 3 by 3 nodes."""
-    if len(points) < 7:
+    if len(points) < LEAST:
         return None
     gaps, nearest = KDTree(points).query(points, [2])
     axes = _axes(points[nearest[:, 0]] - points)

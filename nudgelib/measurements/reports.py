@@ -47,27 +47,24 @@ class Tracks:
 class Reports:
     """The sensors that one run assimilates, each in a slot of its own, and the rows that judge it.
 
-    Sensors outside the fluid, or silent throughout the run, have no part in anything.
+    Rows outside the fluid have no part in anything, and nothing depends on when the run ends.
     """
 
     def __init__(self, data: Measurements, flow: Flow) -> None:
         self.steps, usable = data.steps(flow), data.inside(flow) & data.known
-        timely = usable & data.within(flow)
-        self.judges = np.flatnonzero(timely & data.held_out)
-        self.window = data.window(data.lattice(timely))
-        self.trust = _trust(data.sigma, timely)
+        self.judges = np.flatnonzero(usable & data.within(flow) & data.held_out)
+        self.window = data.window(data.lattice(data.known & (self.steps >= 0)))
+        self.trust = _trust(data.sigma, usable)
         used = usable & ~data.held_out
-        span = pd.Series(self.steps[used]).groupby(data.sensors[used]).agg(["min", "max"])
-        slots = span.index[(span["min"] <= flow.steps + 0.5) & (span["max"] >= -0.5)].to_numpy()
-        used &= np.isin(data.sensors, slots)
+        slots, first = np.unique(data.sensors[used], return_index=True)
         sensors, points = np.searchsorted(slots, data.sensors[used]), data.points[used]
         gap = None if data.max_gap is None else data.max_gap / flow.dt
 
         def track(values: Array) -> Tracks:
             return Tracks(sensors, self.steps[used], values, len(slots), gap, 1)
 
-        first = np.unique(sensors, return_index=True)[1]
-        self.resting, self.untested = points[first], data.untested[used][first]
+        self.resting = points[first]
+        self.untested = None if data.untested is None else data.untested[used][first]
         self.moving = bool((points != self.resting[sensors]).any())
         self._position = track(points) if self.moving else None
         self._components = [track(column[used, None]) for column in data.values.T]

@@ -29,7 +29,7 @@ def find_wild(
 ) -> tuple[Array, Array]:
     """Which rows are wild, and which have no neighbours to be tested by. `times` is sorted."""
     floor = FLOOR * typical_speed(values)
-    lasting = _in_time(times, values, sensors, floor)
+    lasting = np.fmax.reduce([_in_time(times, c[:, None], sensors, floor) for c in values.T])
     wild, untested = lasting > IN_TIME, np.isnan(lasting)
     if lattice is not None:
         edges = [0, *(np.flatnonzero(np.diff(times)) + 1), len(times)]
@@ -55,7 +55,7 @@ def against_model(values: Array, model: Array) -> Array:
 
 
 def _in_time(times: Array, values: Array, sensors: Array, floor: float) -> Array:
-    """Each row's score against the nearest reports of its sensor; NaN if they are too few.
+    """One component's score against the nearest reports of its sensor; NaN if they are too few.
 
     A report on the line through the two beside it is not wild, however uneven the times are.
     """
@@ -75,8 +75,9 @@ def _in_time(times: Array, values: Array, sensors: Array, floor: float) -> Array
         with np.errstate(all="ignore"):
             share = (times[here] - times[a]) / (times[b] - times[a])
             line = values[a] + share[:, None] * (values[b] - values[a])
+            reach = np.abs(share) + np.abs(1 - share)
         off, spread[here] = _against(values[here], values[others])
-        miss[here] = np.fmin(off, np.abs(values[here] - line))
+        miss[here] = np.fmin(off, np.abs(values[here] - line) / reach[:, None])
     return _score(miss, spread, floor)[0]
 
 

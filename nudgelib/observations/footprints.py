@@ -58,7 +58,9 @@ class Areas:
         taken, site, sharing = np.unique(
             self._sites.query(points)[1], return_inverse=True, return_counts=True
         )
-        distance, nearest = KDTree(sites[taken]).query(sites)
+        distance, nearest = KDTree(points).query(sites)
+        nearest = site[nearest]
+        distance[taken], nearest[taken] = 0, np.arange(len(taken))
         near = distance <= (self._volume / len(taken)) ** (1 / dim)
         near[~near] = _in_hull(points, sites[~near])
         shares = (np.bincount(nearest, self._sizes * near) / sharing)[site]
