@@ -120,10 +120,9 @@ class Flow:
         kinds = {n: "a function" if callable(c) else c for n, c in self.boundaries.items()}
         extras = [f"γ = {self.grad_div:g}"] * bool(self.grad_div)
         extras += [n for n in ("force", "exact", "closure") if getattr(self, n) is not None]
-        return (
-            f"Flow(ν = {self.nu:g}, {self.steps} steps of {self.dt:g} "
-            f"from t = {self.t_start:.12g}, {', '.join([self.element, *extras])},\n     {kinds},\n     {self.grid!r})"
-        )
+        clock = f"{self.steps} steps of {self.dt:g} from t = {self.t_start:.12g}"
+        listed = ", ".join([f"ν = {self.nu:g}", clock, self.element, *extras])
+        return f"Flow({listed})\n  conditions: {kinds}\non {self.grid!r}"
 
     @property
     def slack(self) -> float:
