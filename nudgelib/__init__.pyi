@@ -4,6 +4,8 @@ from .assimilation.case import Case as Case
 from .assimilation.recorders import Drag as Drag
 from .assimilation.recorders import Lift as Lift
 from .assimilation.recorders import Pressure as Pressure
+from .assimilation.restart import extend as extend
+from .assimilation.restart import start_from as start_from
 from .assimilation.run import Run as Run
 from .assimilation.run import histories as histories
 from .assimilation.single import assimilate as assimilate

@@ -10,6 +10,7 @@ import pytest
 import nudgelib as nl
 from nudgelib.storage.files import load_state, save_state
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*not resolved")
 FORMAT_1 = Path(__file__).parent / "inputs/runs/format_1.npz"
 POINTS = np.array([(0.21, 0.37), (0.8, 0.55), (0.4, 0.9), (1.5, 0.5)])
 
@@ -54,8 +55,10 @@ def test_a_loaded_run_needs_neither_the_cache_nor_the_functions(run, cache, tmp_
     for name in ("observation", "effects", "labels", "save_every", "solver"):
         assert getattr(loaded.case, name) == getattr(run.case, name)
     assert loaded.case.flow.nu == run.case.flow.nu
-    with pytest.raises(nl.InputError, match="holds no code"):
+    with pytest.raises(nl.InputError, match="saved times only"):
         nl.assimilate(loaded.case)
+    with pytest.raises(nl.InputError, match="holds no code"):
+        nl.assimilate(nl.Case(loaded.case.flow))
 
 
 def test_a_run_is_saved_even_if_its_truth_is_gone(run, cache, tmp_path):

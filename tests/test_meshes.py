@@ -217,3 +217,18 @@ def test_a_users_gmsh_session_and_ours_share_nothing():
         assert (gmsh.model.list(), gmsh.model.getEntities()) == (["", "nudgelib"], [(0, 1)])
     finally:
         gmsh.finalize()
+
+
+@pytest.mark.filterwarnings("ignore:.*not resolved")
+def test_a_plate_is_open_unless_it_has_a_condition():
+    def poiseuille(x, t):
+        return 4 * x[1] * (1 - x[1]), 0
+
+    def speed_at_plate(**plate):
+        conditions = {"inlet": poiseuille, "outlet": "outflow", "walls": "no-slip", **plate}
+        flow = nl.Flow(grid, 1, 0.1, 0.2, conditions, initial=poiseuille)
+        return nl.assimilate(nl.Case(flow, save_every=0.2)).at(0.2, (1, 0.5))["u"].item()
+
+    grid = nl.read_mesh(INPUTS / "02_thin_plate.msh")
+    assert speed_at_plate() == pytest.approx(1)
+    assert speed_at_plate(plate="no-slip") == pytest.approx(0, abs=1e-10)

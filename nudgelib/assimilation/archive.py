@@ -24,6 +24,7 @@ from nudgelib.truth.exact import ExactTruth
 from nudgelib.truth.stored import StoredTruth
 
 VERSION, MARK = 1, "nudgelib_run"
+PARTS = ("history", "counts", "notes", "checkpoint")
 NODE_AXIS = {"velocity": 1, "pressure": 1, "last": 0}
 
 
@@ -31,8 +32,8 @@ def save(run: Run, path: str | os.PathLike[str]) -> Path:
     file = _file(path)
     if file.exists() and (not file.is_file() or file.stat().st_size and not _is_run(file)):
         raise InputError(f"{file} exists and is not a saved run. Remove it, or take another name.")
-    content = {name: getattr(run, name) for name in ("case", "history", "counts", "notes")}
-    content["fields"] = _pack(run.fields)
+    content = {name: getattr(run, name) for name in PARTS}
+    content |= {"case": run.case, "fields": _pack(run.fields)}
     if isinstance(run.case.data, StoredTruth | ExactTruth):
         content["case"] = _with_data(run.case, Absent("the truth"))
         with suppress(OSError):  # a truth that has left the cache must not cost the run
@@ -67,7 +68,7 @@ def load(path: str | os.PathLike[str]) -> Run:
             flow, history, fields = content["truth"]
             case = _with_data(case, SavedTruth(flow, history, _unpack(flow, fields)))
         fields = _unpack(case.flow, content["fields"])
-        return Run(case, content["history"], fields, content["counts"], content["notes"])
+        return Run(case, fields=fields, **{n: content[n] for n in PARTS if n in content})
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{unusable} ({error!r}).") from None
 

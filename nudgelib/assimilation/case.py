@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from nudgelib import checks
 from nudgelib.assimilation.columns import COLUMNS
@@ -19,9 +20,12 @@ from nudgelib.measurements.feed import MeasuredFeed
 from nudgelib.observations.effects import Effect
 from nudgelib.observations.interface import Feed, Observation
 from nudgelib.observations.projection import Projection
+from nudgelib.observations.table import tabulate
 from nudgelib.observations.twin import TwinFeed
+from nudgelib.runtime import MPI
 from nudgelib.solver.linear import SolverOptions
 from nudgelib.solver.partition import Partition
+from nudgelib.solver.space import Space
 from nudgelib.truth.interface import Truth
 
 
@@ -91,6 +95,17 @@ class Case:
             stride = checks.multiple(every, flow.dt, "save_every")  # type: ignore[arg-type]
             return range(stride, flow.steps + 1, stride)
         return {flow.step_at(t, "A time in save_every") for t in np.ravel(every).tolist()}
+
+    def observations(self) -> pd.DataFrame:
+        """What a twin's model is given at each step, as a table t, sensor, x, y[, z], u, v[, w].
+
+        The effects are applied. A mean stands at its centroid. `Measurements` reads the table.
+        """
+        if self.data is None or isinstance(self.data, Measurements):
+            raise InputError("Only a case with a truth has observations to take.")
+        part = Partition(Space(self.flow.element_grid()), MPI.COMM_SELF)
+        feed = TwinFeed(self.flow, part, self.data, self.observation, self.effects)
+        return tabulate(self.flow, part, feed)
 
     def feed(self, part: Partition) -> Feed | None:
         if isinstance(self.data, Measurements):

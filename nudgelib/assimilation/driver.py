@@ -3,6 +3,8 @@
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from copy import deepcopy
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +18,14 @@ from nudgelib.assimilation.columns import COLUMNS
 from nudgelib.assimilation.loop import Loop
 from nudgelib.assimilation.run import Run
 from nudgelib.assimilation.watch import outgrown
-from nudgelib.errors import SolveError
+from nudgelib.errors import InputError, SolveError
 from nudgelib.runtime import on_root
 from nudgelib.solver.partition import Partition
 from nudgelib.solver.space import Space
 from nudgelib.storage import cache
 from nudgelib.storage.files import load_state, save_state
 from nudgelib.storage.frames import Frames
+from nudgelib.storage.keys import NUDGING_CODE, SOLVER_CODE, key_of
 
 CHECKPOINT_SECONDS = 15.0
 LIKELY = {
@@ -38,16 +41,24 @@ type OnStep = Callable[[int, dict[str, float]], object]
 
 
 def drive(
-    case: Case, comm: Any, on_step: OnStep, entry: Path | None, frames: Frames | None = None
+    case: Case,
+    comm: Any,
+    on_step: OnStep,
+    entry: Path | None,
+    frames: Frames | None = None,
+    earlier: State | None = None,
 ) -> State:
-    """The results of `case`: those in the cache `entry`, or resumed from it, or from the start.
+    """The last checkpoint of `case`, which holds its results.
 
-    `frames` receives the velocity of every step.
+    It is taken or resumed from the cache `entry`, or else from an `earlier` checkpoint, or
+    computed from the start. `frames` receives the velocity of every step.
     """
+    code = SOLVER_CODE + (() if case.data is None else NUDGING_CODE)
+    solver = int(str(key_of(comm.size, code))[:15], 16)  # only this solver can read its state
     with ExitStack() as stack:
         saved = None if entry is None else on_root(comm, lambda: _open(entry, frames, stack))
         if saved is not None and saved["step"] == case.flow.steps:
-            return unnest(saved, "results")
+            return saved
         # One BLAS thread: more are no faster here, and would change the order of sums.
         stack.enter_context(threadpool_limits(1))
         try:
@@ -55,10 +66,14 @@ def drive(
         except SolveError as error:
             raise _diagnosis(case, pd.DataFrame(columns=COLUMNS), error) from None
         model = stack.enter_context(loop.model)
-        if saved is not None:
-            mine = unnest(saved, f"rank{comm.rank}")
-            if not loop.part.total(int(not np.array_equal(mine.get("ids", []), loop.part.ids))):
-                loop.restore(mine, unnest(saved, "results"))
+        if (
+            not (_restore(loop, saved, solver) or _restore(loop, earlier, solver))
+            and earlier is not None
+        ):
+            raise InputError(
+                "This result cannot be extended: it was computed by another version of nudgelib "
+                "or its libraries, or on another number of ranks. Use start_from."
+            )
         _keep_frame(loop, frames)
         due = time.monotonic() + CHECKPOINT_SECONDS
         while model.step < case.flow.steps:
@@ -70,27 +85,38 @@ def drive(
                 ) from None
             _keep_frame(loop, frames)
             finished = model.step == case.flow.steps
-            if entry is not None and (finished or loop.part.total(int(time.monotonic() > due))):
-                _save(loop, entry, finished)
+            if finished or (entry and loop.part.total(int(time.monotonic() > due))):
+                checkpoint = _checkpoint(loop) | {"solver": solver}
+                if entry is not None:
+                    on_root(comm, partial(save_state, entry / "state.npz", checkpoint))
                 due = time.monotonic() + CHECKPOINT_SECONDS
             on_step(model.step, row)
-        return loop.results()
+        return checkpoint
 
 
 def _open(entry: Path, frames: Frames | None, stack: ExitStack) -> State | None:
     stack.enter_context(cache.locked(entry))
     saved = load_state(entry / "state.npz")
-    if saved is None or "step" not in saved:
+    if saved is None or "solver" not in saved:
         return None
     return saved if frames is None or frames.intact(saved["step"] + 1) else None
 
 
-def _save(loop: Loop, entry: Path, finished: bool) -> None:
-    comm = loop.part.comm
-    states = None if finished else comm.gather(loop.state() | {"ids": loop.part.ids})
-    ranks = {f"rank{rank}": state for rank, state in enumerate(states or [])}
-    state = nest(results=loop.results(), **ranks) | {"step": loop.model.step}
-    on_root(comm, lambda: save_state(entry / "state.npz", state))
+def _checkpoint(loop: Loop) -> State:
+    part, mine = loop.part, loop.state() | {"ids": loop.part.ids}
+    states = part.comm.allgather(mine) if part.comm.size > 1 else [mine]
+    ranks = nest(**{f"rank{rank}": state for rank, state in enumerate(states)})
+    last = {"step": loop.model.step, "velocity": part.gather(loop.model.velocity)}
+    return loop.results() | ranks | last
+
+
+def _restore(loop: Loop, checkpoint: State | None, solver: int) -> bool:
+    if checkpoint is None or checkpoint.get("solver") != solver:
+        return False
+    mine = unnest(checkpoint, f"rank{loop.part.comm.rank}")
+    if fits := not loop.part.total(int(not np.array_equal(mine["ids"], loop.part.ids))):
+        loop.restore(deepcopy(mine), checkpoint)
+    return fits
 
 
 def _keep_frame(loop: Loop, frames: Frames | None) -> None:

@@ -7,6 +7,7 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
 
 from nudgelib.arrays import State, unnest
@@ -29,6 +30,7 @@ class Run:
         fields: The velocity and pressure at the times that the case's `save_every` chose.
         counts: The numbers of dofs, solves, iterations and factorisations.
         notes: Numbers, text, lists and dicts that are shown and saved with the run.
+        checkpoint: The solver's state after the last step, for `extend`.
     """
 
     case: Case
@@ -36,6 +38,7 @@ class Run:
     fields: Fields
     counts: dict[str, int]
     notes: dict[str, Any] = field(default_factory=dict)
+    checkpoint: State = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Run({self.case}, {len(self.history)} steps)"
@@ -88,8 +91,9 @@ class Run:
         history["controller"] = name_of(case.controller)
         history["chi0"] = float(case.controller.chi0)
         history = history.astype({"repeats": int}).assign(**case.labels)
-        fields = Fields(case.flow.element_grid(), **unnest(results, "fields"), dt=case.flow.dt)
-        return cls(case, history, fields, unnest(results, "counts"))
+        kept = unnest(results, "fields") | {"last": results.get("velocity", np.zeros(0))}
+        fields = Fields(case.flow.element_grid(), **kept, dt=case.flow.dt)
+        return cls(case, history, fields, unnest(results, "counts"), checkpoint=results)
 
 
 def histories(runs: Iterable[Run]) -> pd.DataFrame:

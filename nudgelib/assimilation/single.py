@@ -18,7 +18,8 @@ from nudgelib.progress import progress_bar
 from nudgelib.runtime import MPI, on_root
 from nudgelib.solver.linear import SolverOptions
 from nudgelib.solver.space import Space
-from nudgelib.storage.cache import cache_folder, trim
+from nudgelib.storage.cache import cache_folder, locked, trim
+from nudgelib.storage.files import load_state
 from nudgelib.storage.frames import Frames
 from nudgelib.storage.keys import NUDGING_CODE, SOLVER_CODE, key_of
 from nudgelib.truth.stored import StoredTruth
@@ -70,23 +71,42 @@ def finish_truth(case: Case, truth: StoredTruth) -> StoredTruth:
     return truth
 
 
-def run_case(case: Case, comm: Any, on_step: OnStep | None, folder: Path | None) -> dict[str, Any]:
-    key = folder and on_root(comm, lambda: key_of([case, comm.size], SOLVER_CODE + NUDGING_CODE))
+def run_case(
+    case: Case, comm: Any, on_step: OnStep | None, folder: Path | None, earlier: State | None = None
+) -> State:
+    subject = [case, comm.size, earlier]
+    key = folder and on_root(comm, lambda: key_of(subject, SOLVER_CODE + NUDGING_CODE))
+    entry = folder / "runs" / key if folder and key else None
     with _reporting(case, comm, on_step, str(case)) as report:
-        return drive(case, comm, report, folder / "runs" / key if folder and key else None)
+        return drive(case, comm, report, entry, earlier=earlier)
 
 
-def store_truth(case: Case, comm: Any, on_step: OnStep | None, folder: Path) -> StoredTruth:
+def store_truth(
+    case: Case, comm: Any, on_step: OnStep | None, folder: Path, earlier: StoredTruth | None = None
+) -> StoredTruth:
     flow, shape = case.flow, Space(case.flow.element_grid()).nodes.shape
     checks.truth_size(8.0 * shape[0] * shape[1] * (flow.steps + 1))
-    key = on_root(comm, lambda: key_of([case, comm.size], SOLVER_CODE) or os.urandom(16).hex())
+    subject = [case, comm.size, earlier]
+    key = on_root(comm, lambda: key_of(subject, SOLVER_CODE) or os.urandom(16).hex())
     frames = Frames((entry := folder / "truths" / key) / "velocity.bin", shape)
+    start = None if earlier is None else on_root(comm, lambda: _take_over(earlier, frames))
     with _reporting(case, comm, on_step, "truth") as report:
-        run = Run.from_results(case, drive(case, comm, report, entry, frames))
+        run = Run.from_results(case, drive(case, comm, report, entry, frames, start))
     extras = [*case.record, *(["k"] if flow.closure else []), "divergence", "norm_bound"]
     history = run.history[["t", "norm_v", "gradient_squared", *extras]]
     history = history.rename(columns={"norm_v": "norm_u"})
-    return StoredTruth(flow, key, frames.file, shape, run.counts["dofs"], history)
+    options = {"record": case.record, "solver": case.solver}
+    return StoredTruth(flow, key, frames.file, shape, run.counts["dofs"], history, options)
+
+
+def _take_over(truth: StoredTruth, frames: Frames) -> State:
+    """Copy the fields of `truth` to `frames`, and give its last checkpoint."""
+    if (checkpoint := load_state(truth.file.with_name("state.npz"))) is None:
+        raise OSError(f"The stored truth {truth.file.parent} is damaged or gone. Compute it again.")
+    with locked(frames.file.parent):
+        for step in range(truth.flow.steps + 1):
+            frames.write(step, truth.velocity(truth.flow.time(step)))
+    return checkpoint
 
 
 @contextmanager

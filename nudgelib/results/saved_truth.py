@@ -1,5 +1,7 @@
 """What a saved run keeps of its truth: enough to draw the error."""
 
+from typing import NoReturn
+
 import pandas as pd
 
 from nudgelib.arrays import Array
@@ -22,8 +24,11 @@ class SavedTruth(StoredTruth):
     def velocity(self, t: float) -> Array:
         return self._fields.velocity[self._fields.index(t)]
 
-    def check(self, model: Flow) -> None:
+    def check(self, model: Flow) -> NoReturn:
         raise InputError(
             "A saved run has its truth at the saved times only. To run a case, give it "
             "compute_truth(flow) or ExactTruth(flow) again."
         )
+
+    def sampler(self, points: Array) -> NoReturn:
+        self.check(self.flow)

@@ -17,12 +17,12 @@ def check_same_domain(truth: Space, model: Grid) -> None:
     if truth.grid.dim != model.dim:
         raise InputError("The truth and the model must fill the same domain, in one dimension.")
     other = Space(model)
-    if len(stray := _beyond(other, truth)):
+    if len(stray := beyond(other, truth)):
         raise InputError(
             "The truth and the model must fill the same domain, but the model has fluid at "
             f"{_place(stray)}, where the truth has none."
         )
-    if len(stray := _beyond(truth, other)):
+    if len(stray := beyond(truth, other)):
         warnings.warn(
             f"The truth has fluid at {_place(stray)}, where the model has none. The two differ in "
             "their walls or solids, and errors are taken in the model's domain.",
@@ -30,7 +30,7 @@ def check_same_domain(truth: Space, model: Grid) -> None:
         )
 
 
-def _beyond(space: Space, other: Space) -> Array:
+def beyond(space: Space, other: Space) -> Array:
     """Points in the fluid of `space` that neither outline's sliver explains to be outside `other`.
 
     A small solid may fall between the nodes, so points just behind its walls are tried too.

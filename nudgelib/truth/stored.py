@@ -30,12 +30,16 @@ class StoredTruth:
     shape: tuple[int, ...]
     dofs: int
     history: pd.DataFrame = field(repr=False)
+    options: dict[str, Any] | None = field(default=None, repr=False)
+    """The `record` and `solver` that it was computed with, and would be extended with."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_hold", Hold(self.file.parent))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "space"}
+        # A user's recorders may not be picklable, and a worker does not need them.
+        dropped = ("space", "options") if self.options and self.options["record"] else ("space",)
+        return {name: value for name, value in vars(self).items() if name not in dropped}
 
     @property
     def cache_key(self) -> str:

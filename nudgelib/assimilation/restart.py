@@ -1,0 +1,107 @@
+"""Going on from an earlier result: to a later end, or as the start of another flow."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from nudgelib import checks
+from nudgelib.arrays import Array
+from nudgelib.assimilation.case import Case
+from nudgelib.assimilation.driver import OnStep
+from nudgelib.assimilation.run import Run
+from nudgelib.assimilation.settings import Encoder
+from nudgelib.assimilation.single import finish_run, finish_truth, run_case, store_truth
+from nudgelib.errors import InputError
+from nudgelib.flows.flow import Flow
+from nudgelib.flows.grid import Grid
+from nudgelib.runtime import MPI, on_root
+from nudgelib.solver.space import Space
+from nudgelib.storage.cache import cache_folder, trim
+from nudgelib.storage.keys import key_of
+from nudgelib.truth.domains import beyond
+from nudgelib.truth.stored import StoredTruth
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Snapshot:
+    """A velocity at the nodes of `grid`, as a field f(x, t) that the cache can tell from others."""
+
+    grid: Grid
+    velocity: Array
+
+    def __call__(self, x: Array, t: float) -> Array:
+        return (Space(self.grid).evaluation(x.T) @ self.velocity).T
+
+
+def start_from(result: Run | StoredTruth, flow: Flow, t: float | None = None) -> Flow:
+    """`flow`, with the velocity of an earlier run or truth as its initial field.
+
+    `t` is one of the result's saved times, by default its end. `flow` may have another mesh, step
+    and viscosity, and keeps its own clock: set its `t_start` to go on from `t`.
+    """
+    if not isinstance(result, Run | StoredTruth) or not isinstance(flow, Flow):
+        raise InputError("start_from takes a run or a computed truth, and then a Flow.")
+    if t is not None:
+        checks.number("t", t)
+    if isinstance(result, Run):
+        space, fields = result.fields.space, result.fields
+        velocity = fields.last if t is None else fields.velocity[fields.index(t)]
+    else:
+        space, velocity = result.space, result.velocity(result.flow.t_end if t is None else t)
+    if space.grid.dim != flow.grid.dim:
+        raise InputError(f"The result is {space.grid.dim}D, but the flow is {flow.grid.dim}D.")
+    if len(stray := beyond(Space(flow.grid), space)):
+        raise InputError(
+            f"The flow has fluid at {tuple(stray[0].tolist())}, where the result has none."
+        )
+    return flow.replace(initial=Snapshot(space.grid, velocity.copy()), start="consistent")
+
+
+def extend[Result: (Run, StoredTruth)](
+    result: Result,
+    t_end: float,
+    *,
+    case: Case | None = None,
+    comm: Any = None,
+    cache: bool = True,
+    on_step: OnStep | None = None,
+) -> Result:
+    """The run or truth `result`, taken on to the later time `t_end` as if it had never stopped.
+
+    A twin's truth is extended too, if it must be. `case` is the run's own case, for a loaded run
+    that lacks its functions or its truth. `comm`, `cache` and `on_step` are as in `assimilate`.
+    """
+    comm = MPI.COMM_SELF if comm is None else comm
+    if isinstance(result, Run):
+        if case is not None and _settings(case) != _settings(result.case):
+            raise InputError("case differs from the run's own. To change it, use start_from.")
+        case = case or result.case
+        flow, data = _longer(result.case.flow, case.flow, t_end), case.data
+        if type(data) is StoredTruth and not data.covers(t_end):
+            data = extend(data, t_end, comm=comm, on_step=on_step and (lambda step, row: None))
+        case, folder = case.replace(flow=flow, data=data), cache_folder() if cache else None
+        run = finish_run(case, run_case(case, comm, on_step, folder, result.checkpoint))
+        longer: Any = replace(run, notes=dict(result.notes))
+    elif type(result) is StoredTruth and result.options and case is None:
+        case = Case(_longer(result.flow, result.flow, t_end), **result.options)
+        longer = finish_truth(case, store_truth(case, comm, on_step, cache_folder(), result))
+    else:
+        raise InputError("extend takes a run, or a truth as compute_truth gave it and no case.")
+    if cache:
+        on_root(comm, trim)
+    return longer
+
+
+def _longer(done: Flow, flow: Flow, t_end: float) -> Flow:
+    checks.number("t_end", t_end, above=done.t_end + done.dt / 2)
+    return flow.replace(t_end=t_end)
+
+
+def _settings(case: Case) -> str | None:
+    """A hash of what decides a case's steps. A function counts by its name."""
+    if not isinstance(case, Case):
+        return None
+    flows = [case.flow, getattr(case.data, "flow", None)]
+    data = case.data if flows[1] is None else None
+    encode, steering = Encoder(), [case.controller, case.observation, case.effects, case.solver]
+    settings = encode([[flow and vars(flow) | {"t_end": 0} for flow in flows], data, steering])
+    return key_of([settings, encode.arrays, list(case.record)], ())

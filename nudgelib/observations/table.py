@@ -1,0 +1,34 @@
+"""The readings of a twin experiment as a table of measurements."""
+
+import numpy as np
+import pandas as pd
+
+from nudgelib.errors import InputError
+from nudgelib.flows.flow import Flow
+from nudgelib.observations.interface import Feed
+from nudgelib.solver.partition import Partition
+
+MAX_ROWS = 20_000_000
+
+
+def tabulate(flow: Flow, part: Partition, feed: Feed) -> pd.DataFrame:
+    """A row for each reading at each step. `part` is the whole mesh."""
+    axes, components = list("xyz"[: part.dim]), list("uvw"[: part.dim])
+    frames: list[pd.DataFrame] = []
+    for step in range(flow.steps + 1):
+        if (batch := feed.batch(step)) is None:
+            continue
+        observer = batch.observer
+        if observer.count * (len(frames) + 1) > MAX_ROWS:
+            raise InputError(
+                f"The table would have more than {MAX_ROWS:,} rows. Observe with fewer sensors, "
+                "or less often with Interval(span, hold=False)."
+            )
+        # The mean of the coordinates is the centroid.
+        places = observer.measure(part.nodes) if observer.points is None else observer.points
+        rows = np.column_stack([np.full(len(places), flow.time(step)), places, batch.data])
+        frames.append(pd.DataFrame(rows, observer.ids, ["t", *axes, *components]))
+    if not frames:
+        raise InputError("The effects of this case leave no observation.")
+    table = pd.concat(frames).dropna(subset=components, how="all")
+    return table.reset_index(names="sensor")[["t", "sensor", *axes, *components]]
