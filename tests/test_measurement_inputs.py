@@ -76,6 +76,10 @@ def test_grids(name, capsys):
     assert not capsys.readouterr().out
 
 
+def test_the_origin_of_unix_times_is_kept():
+    assert read_measurements(INPUTS / "epoch.csv").attrs["unix_time"] == 1.7e9
+
+
 @pytest.mark.parametrize("name", TRACKS)
 def test_tracks(name):
     table = read_measurements(INPUTS / name, **TRACKS[name])

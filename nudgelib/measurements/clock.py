@@ -59,18 +59,18 @@ def from_stamps(texts: np.ndarray, where: Callable[[int], str]) -> tuple[np.ndar
     return seconds - seconds.min(), texts[seconds.argmin()]
 
 
-def from_unix(t: np.ndarray, has_unit: bool, source: str) -> tuple[np.ndarray, str]:
-    """Count Unix times from the earliest, and return it. Other times stay as they are."""
+def from_unix(t: np.ndarray, has_unit: bool, source: str) -> tuple[np.ndarray, float]:
+    """Count Unix times from the earliest, and return it. Other times count from 0."""
     first = t.min()
     if first >= 1e9 and t.max() < 4e9:  # Floats this large are good to a quarter of a microsecond.
-        return np.round(t - first, 6), f"the Unix time {first:.6f}"
+        return np.round(t - first, 6), float(first)
     for unit, size in {"ms": 1e12, "us": 1e15, "ns": 1e18}.items():
         if not has_unit and first >= size and t.max() < 4 * size:
             raise InputError(
                 f"{source}: t = {first:.0f} looks like a Unix time in {unit}. Say so with "
                 f"units={{'time': '{unit}'}}."
             )
-    return t, ""
+    return t, 0.0
 
 
 def from_frames(frames: np.ndarray, frame_interval: float | None, source: str) -> np.ndarray:

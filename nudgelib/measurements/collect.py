@@ -24,6 +24,7 @@ class Rows:
     def __init__(self, source: str, sheets: Iterable[tuple[str, Sheet]], options: Options) -> None:
         self.source, self.options = source, options
         self.units: dict[str, str] = {}
+        self.attrs: dict[str, object] = {"source": source}
         self.notes: list[str] = []
         self.paths: list[str] = []
         self.sheets: list[Sheet] = []
@@ -69,7 +70,9 @@ class Rows:
             data["t"], origin = clock.from_stamps(data.pop("clock"), self.where)
         elif "t" in data:
             has_unit = not self.units["time"].startswith("no unit")
-            data["t"], origin = clock.from_unix(data["t"], has_unit, self.source)
+            data["t"], start = clock.from_unix(data["t"], has_unit, self.source)
+            if start:
+                self.attrs["unix_time"], origin = start, f"the Unix time {start:.6f}"
         else:
             frames = data.pop("frame") if "frame" in data else self._frames(listed)
             data["t"] = clock.from_frames(frames, interval, self.source)
@@ -80,12 +83,9 @@ class Rows:
             return
         if origin:
             self.units["time"] = f"s since {origin}"
-        steps = np.diff(np.sort(pd.unique(data["t"]))) if interval else np.array([])
-        if (
-            interval
-            and steps.size
-            and abs(np.median(steps) / interval - 1) > 0.05 < abs(steps.min() / interval - 1)
-        ):
+        if not interval or not (steps := np.diff(np.sort(pd.unique(data["t"])))).size:
+            return
+        if all(abs(step / interval - 1) > 0.05 for step in (np.median(steps), steps.min())):
             raise InputError(
                 f"{self.source}: its own times are {np.median(steps):g} s apart, but "
                 f"frame_interval is {interval:g}. Leave it out, or give units={{'time': 'frame'}} "

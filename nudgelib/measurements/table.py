@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -56,8 +56,8 @@ def read_measurements(
     index is the line of a single file ("line") or else counts rows ("row"), from 1. In `attrs`,
     "source" names the source and "summary" says what was understood; it is printed, except for a
     DataFrame taken as it is. Data with one z and no w other than 0 are 2D, and "plane" holds that z
-    and whether w was given. A result that is read again keeps all these. Bad input raises
-    `InputError`.
+    and whether w was given. "unix_time" is what was subtracted from Unix times. A result that is
+    read again keeps all these. Bad input raises `InputError`.
     """
     if max_bytes is not None:
         number("max_bytes", max_bytes, above=0)
@@ -82,7 +82,7 @@ def read_measurements(
     check_ids(rows)
     lost = blank_flagged(rows.data, rows.source)
     _check_velocities(rows, lost)
-    attrs: dict[str, Any] = {"source": rows.source} | _flatten(rows)
+    _flatten(rows)
     if flip_y is not False:
         y = rows.data["y"]
         height = y.min() + y.max() if flip_y is True else flip_y
@@ -101,7 +101,7 @@ def read_measurements(
     table = _as_table(rows)
     if "z" in table:
         known.pop("plane", None)
-    table.attrs = known | attrs | {"summary": summary}
+    table.attrs = known | rows.attrs | {"summary": summary}
     return table
 
 
@@ -137,14 +137,14 @@ def _check_velocities(rows: Rows, lost: dict[str, int]) -> None:
             )
 
 
-def _flatten(rows: Rows) -> dict[str, Any]:
-    """Drop z and w from data in a plane, and return the attribute that remembers it."""
+def _flatten(rows: Rows) -> None:
+    """Drop z and w from data in a plane, and remember them in the attributes."""
     data = rows.data
     largest = {q: np.fmax.reduce(np.abs(data[q]), initial=0) for q in "xyuvw" if q in data}
     if "z" not in data:
         if data.pop("w", None) is not None:
             rows.notes.append(f"There is no z, so w (up to {largest['w']:g} m/s) is not used.")
-        return {}
+        return
     z, has_w = float(data["z"][0]), "w" in data
     level = np.ptp(data["z"]) <= 1e-9 * max(largest["x"], largest["y"])
     if not has_w and not (level and len(data["z"]) > 1):
@@ -153,15 +153,15 @@ def _flatten(rows: Rows) -> dict[str, Any]:
             "Add w, with NaN if it was not measured, or ignore z with columns={'z': None}."
         )
     if not level:
-        return {}
+        return
     if largest.get("w", 0) > 1e-9 * max(largest["u"], largest["v"]):
         rows.notes.append("One z, but w is not 0: this is 3D. columns={'z': None} makes it 2D.")
-        return {}
+        return
     has_w = has_w and not np.isnan(data["w"]).all()
     del data["z"]
     data.pop("w", None)
     rows.notes.append(f"All rows have z = {z:g} m and {'w = 0' if has_w else 'no w'}: this is 2D.")
-    return {"plane": {"z": z, "w": has_w}}
+    rows.attrs["plane"] = {"z": z, "w": has_w}
 
 
 def _summary(rows: Rows, lost: dict[str, int]) -> str:

@@ -28,7 +28,7 @@ PARAMETERS = {
     "max_bytes": Parameter(POSITIVE, None),
     "boundaries": Parameter(conditions, None),
     "nu": Parameter(POSITIVE, 0.005),
-    "grad_div": Parameter(number(least=0), 0.0),
+    "grad_div": Parameter(number(least=0), None),
     "dt": Parameter(POSITIVE, 0.02, 0.04),
     "t_end": Parameter(POSITIVE, 10.0, 4.0),
     "controller": Parameter(CONTROLLER, "whiteness"),
