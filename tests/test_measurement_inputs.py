@@ -139,3 +139,8 @@ def test_the_notebook_takes_reading_options_as_typed(name, typed, value):
 def test_names_tell_slip_from_no_slip():
     guessed = conditions_by_name(["slip_wall", "no_slip", "noSlip", "Symmetry"], 2)
     assert [name for name in guessed if guessed[name] == "slip"] == ["slip_wall", "Symmetry"]
+
+
+def test_unlinked_particles_with_a_typographic_minus(tmp_path):
+    (tmp_path / "tracks").write_text((INPUTS / "tracks_myptv").read_text().replace("-", "−"))
+    assert set(read_measurements(tmp_path / "tracks", **MYPTV).sensor) == {"3", "7", "8", "12"}

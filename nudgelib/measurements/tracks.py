@@ -5,7 +5,7 @@ import pandas as pd
 
 from nudgelib.measurements.collect import Rows
 
-_NO_TRACK = ["-1", "-1.0", "", "None", "nan", "NaN"]
+_NO_TRACK = ["-1", "−1", "-1.0", "", "None", "nan", "NaN"]
 
 
 def check_ids(rows: Rows) -> None:
