@@ -21,11 +21,11 @@ def stirred(t_end, mesh_n=3, **changes):
     return flow.replace(**changes)
 
 
-def twin(t_end, controller=None):
+def twin(t_end):
     return nl.Case(
         stirred(t_end, force=(1, 0), closure=nl.HalfEquation(t_on=0.2)),
         nl.compute_truth(stirred(t_end, 4)),
-        controller or nl.Algorithm1(),
+        nl.Algorithm1(),
         nl.PointSensors(POINTS),
         effects=[nl.Noise(0.01), nl.Delay(0.1), nl.Dropout(0.3, 0.2)],
         record={"p": nl.Pressure((0.5, 0.5))},
@@ -122,13 +122,23 @@ def test_a_start_needs_the_result_wherever_there_is_fluid():
 
 
 def test_the_table_of_a_twin_drives_the_same_run(tmp_path):
-    case = twin(0.8, nl.Constant(5))
+    sensors = nl.PointSensors.lattice(nl.unit_square(3), 0.25)
+    effects = [nl.Noise(0.01), nl.Interval(0.2, hold=False)]
+    case = twin(0.8).replace(controller=nl.Constant(5), observation=sensors, effects=effects)
     case.observations().to_csv(tmp_path / "readings.csv", index=False)
-    data = nl.Measurements(tmp_path / "readings.csv", hold_out=0, max_gap=0)
+    data = nl.Measurements(tmp_path / "readings.csv", 0, max_gap=0, footprint=0, drop_wild=False)
     again = nl.Case(case.flow, data, case.controller)
     np.testing.assert_allclose(
         nl.assimilate(again).fields.last, nl.assimilate(case).fields.last, atol=1e-8
     )
+
+
+def test_the_table_has_the_delay_and_the_gaps():
+    case = twin(0.8).replace(effects=[nl.Delay(0.1), nl.Dropout(0.3, 0.2)])
+    table = case.observations()
+    late = case.data.at(table["t"] - 0.1, table[["x", "y"]])
+    np.testing.assert_allclose(table[["u", "v"]], late, atol=1e-14)
+    assert 0 < len(table) < 8 * len(POINTS)
 
 
 @pytest.mark.parametrize("observation", [nl.Projection(), nl.CellMeans(), nl.BoxMeans(0.5)])

@@ -23,7 +23,10 @@ class Absent:
         return f"<{self.name}, not saved>"
 
     def __call__(self, *_: object) -> NoReturn:
-        raise InputError(f"A saved run holds no code, so {self.name} must be given again.")
+        raise InputError(
+            f"A saved run holds no code, so {self.name} must be given again, as in "
+            "extend(run, t_end, case=case)."
+        )
 
     judge = bind = apply = __call__
 
@@ -33,7 +36,6 @@ class Encoder:
 
     def __init__(self) -> None:
         self.arrays: list[Array] = []
-        self.absent: list[str] = []
 
     def __call__(self, item: Any) -> Any:
         kind = type(item)
@@ -63,8 +65,8 @@ class Encoder:
             return {"object": [kind.__name__, self(fields)]}
         if isinstance(item, os.PathLike | pd.Timestamp) or kind.__module__ == "datetime":
             return str(item)
-        self.absent.append(str(getattr(item, "name", getattr(item, "__name__", kind.__name__))))
-        return {"absent": [self.absent[-1], self(getattr(item, "chi0", None))]}
+        name = str(getattr(item, "name", getattr(item, "__name__", kind.__name__)))
+        return {"absent": [name, self(getattr(item, "chi0", None))]}
 
 
 def decode(item: Any, arrays: list[Array]) -> Any:
