@@ -1,4 +1,5 @@
 import errno
+import os
 import shutil
 import signal
 import subprocess
@@ -193,3 +194,44 @@ def test_a_compile_that_was_killed_does_not_block_the_next(python, tmp_path):
     for file in set(tmp_path.iterdir()) - {source}:
         file.unlink()
     assert float(python("-c", script, tmp_path).stdout) == pytest.approx(1)
+
+
+def test_the_cache_drops_what_was_used_longest_ago_and_nothing_in_use(cache, monkeypatch):
+    def truth(nu):
+        return nl.compute_truth(nl.manufactured(2, dt=1, nu=nu))
+
+    held, old, used = truth(1), truth(2).file.parent, truth(3).file.parent
+    for age, entry in enumerate([held.file.parent, used, old]):
+        os.utime(entry, (age, age))
+    truth(3)
+    monkeypatch.setenv("NUDGELIB_MAX_CACHE_GB", str(store.size("truths") * 1.1e-9))
+    new = truth(4).file.parent
+    assert set(store.entries("truths")) == {held.file.parent, used, new}
+    monkeypatch.setenv("NUDGELIB_MAX_CACHE_GB", "0")
+    assert store.trim() == 1 and np.isfinite(held.velocity(2)).all()
+
+
+def test_the_scratch_folder_of_a_killed_command_is_cleared(python, cache):
+    script = "import os; from nudgelib.storage import cache\nwith cache.scratch(): os.kill(os.getpid(), 9)"
+    python("-c", script, check=False)
+    (dead,) = cache.glob("scratch-*")
+    (mine := cache / "scratch-notes").mkdir()
+    (mine / "todo.txt").touch()
+    with store.scratch() as live:
+        store.trim()
+        assert os.path.exists(live) and mine.exists() and not dead.exists()
+
+
+@pytest.mark.filterwarnings("ignore::nudgelib.ResolutionWarning")
+@pytest.mark.parametrize("grad_div", [0, 0.1])
+def test_a_lively_flow_resumes_exactly_under_every_way_of_solving(grad_div, monkeypatch):
+    from nudgelib.solver.schedule import Schedule
+
+    methods, allowance = set(), Schedule.allowance
+    monkeypatch.setattr(Schedule, "allowance", lambda s: methods.add(s.method) or allowance(s))
+    flow = nl.offset_cylinders((40, 24), dt=0.02, t_end=4).replace(grad_div=grad_div)
+    run = nl.assimilate(nl.Case(flow.replace(t_end=1)), cache=False)
+    for t_end in (1.7, 2.1, 2.5, 3, 3.5, 4):
+        run = nl.extend(run, t_end, cache=False)
+    assert run.history.equals(nl.assimilate(nl.Case(flow), cache=False).history)
+    assert len(methods) == 3

@@ -59,7 +59,7 @@ class Loop:
         velocity = model.velocity
         row |= {"t": model.t, "norm_v": math.sqrt(self.part.inner(velocity, velocity))}
         row["gradient_squared"] = self._last["gradient_squared"]
-        seen = self.part.largest(np.nan_to_num(batch.data)) if batch and row["chi"] else 0.0
+        seen = self._data_speed if row["chi"] else 0.0
         row |= self._watch.columns(row["gradient_squared"], seen)
         if feed is not None:
             row |= feed.score(step, velocity, before)
@@ -113,7 +113,7 @@ class Loop:
         missing = int(np.isnan(batch.data).sum())
         known = np.nan_to_num(batch.data) if missing else batch.data
         data_norm, chi = math.sqrt(max(observer.inner(known, known), 0)), last["chi"]
-        nudge = observer.nudge(chi, batch.data)
+        nudge, self._data_speed = observer.nudge(chi, batch.data), self.part.largest(known)
         for repeats in range(MAX_REPEATS):
             velocity = self.model.trial(replace(nudge, chi=chi) if chi else None)
             residual, estimate = _misfit(batch, velocity)

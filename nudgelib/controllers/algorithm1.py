@@ -13,12 +13,17 @@ ROUND_OFF = 1e-12
 class Algorithm1:
     """With r = ‖I_H e(tₙ₊₁)‖ / ‖I_H e(tₙ)‖: r ≥ `factor` doubles χ and repeats the step,
     r ≤ `tol` halves χ for the next step, and anything between changes nothing.
+
+    χ starts at `chi0` and stays below `chi_max`, both in 1/time. The paper leaves open whether a
+    repeated step is judged again. Here it is, unless `once` is set: then a step doubles χ
+    once at most.
     """
 
     chi0: float = 1.0
     factor: float = 1.3
     tol: float = 0.2
     chi_max: float = 1e6
+    once: bool = False
     name: ClassVar[str] = "algorithm1"
 
     def __post_init__(self) -> None:
@@ -28,7 +33,7 @@ class Algorithm1:
 
     def judge(self, trial: Trial) -> Decision:
         # After a start from rest there is no earlier error, and no χ could bring r down.
-        if trial.previous_estimate <= ROUND_OFF * trial.data_norm:
+        if trial.previous_estimate <= ROUND_OFF * trial.data_norm or (self.once and trial.repeats):
             return Decision(True, trial.chi)
         ratio = trial.estimate / trial.previous_estimate
         if ratio >= self.factor and trial.chi < self.chi_max:

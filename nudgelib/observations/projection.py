@@ -9,8 +9,8 @@ import numpy as np
 from nudgelib.arrays import Array
 from nudgelib.errors import InputError
 from nudgelib.runtime import PETSc
+from nudgelib.solver.krylov import ordering
 from nudgelib.solver.layout import Layout
-from nudgelib.solver.linear import ordering
 from nudgelib.solver.nudging import Coupling, Nudge
 from nudgelib.solver.partition import Partition, times
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,11 @@ from nudgelib.arrays import Array
 from nudgelib.flows.flow import Flow
 from nudgelib.observations.effects import Effect, Stream
 from nudgelib.observations.interface import Batch, Observation
+from nudgelib.observations.projection import Projector
+from nudgelib.observations.shared import SharedProjection
 from nudgelib.solver.partition import Partition, times
 from nudgelib.truth.interface import Truth
+from nudgelib.truth.stored import StoredTruth
 
 
 class TwinFeed:
@@ -27,9 +31,14 @@ class TwinFeed:
         self._flow, self._part, self._truth = flow, part, truth
         self._observer = observer = observation.bind(part)
         self.wide = observer.wide
-        self._at_quadrature = truth.sampler(part.quadrature.points)
+        self._shared = None
+        exact_mass = part.space.grid.cells.shape[1] == part.dim + 1 and part.comm.size == 1
+        if type(observer) is Projector and type(truth) is StoredTruth and exact_mass:
+            self._shared = SharedProjection(flow, part, truth, observer)
+        else:
+            self._at_quadrature = truth.sampler(part.quadrature.points)
         self._at_sensors = None if observer.points is None else truth.sampler(observer.points)
-        self._recent: dict[int, tuple[Array, Array]] = {}
+        self._recent: dict[int, tuple[Any, ...]] = {}
         self._stream: Stream = self._perfect
         for effect in effects:
             self._stream = effect.apply(self._stream, flow.dt, observer)
@@ -40,27 +49,34 @@ class TwinFeed:
 
     def score(self, step: int, velocity: Array, before: Array) -> dict[str, float]:
         part, observer = self._part, self._observer
-        values, readings = self._look(step)
-        misses = (values - times(part.quadrature.basis, velocity), values)
-        squares = np.array([(part.quadrature.weights @ np.square(f)).sum() for f in misses])
-        error, norm = np.sqrt(part.total(squares))
+        readings, *rest = self._look(step)
         seen = readings - observer.measure(velocity)
+        seen_square = max(observer.inner(seen, seen), 0)
+        if self._shared is None:
+            misses = (rest[0] - times(part.quadrature.basis, velocity), rest[0])
+            squares = np.array([(part.quadrature.weights @ np.square(f)).sum() for f in misses])
+            error, norm = np.sqrt(part.total(squares))
+        else:
+            error, norm = math.sqrt(rest[0] + seen_square), math.sqrt(rest[1])
         scale = norm or math.nan
         return {
             "error": error,
             "relative_error": error / scale,
-            "relative_projection_error": math.sqrt(max(observer.inner(seen, seen), 0)) / scale,
+            "relative_projection_error": math.sqrt(seen_square) / scale,
             "norm_u": norm,
         }
 
     def _perfect(self, step: int) -> Array | None:
-        return self._look(step)[1] if self._truth.covers(self._flow.time(step)) else None
+        return self._look(step)[0] if self._truth.covers(self._flow.time(step)) else None
 
-    def _look(self, step: int) -> tuple[Array, Array]:
+    def _look(self, step: int) -> tuple[Any, ...]:
+        """The readings, and what else the errors need."""
         if step not in self._recent:
-            t = self._flow.time(step)
-            values = self._at_quadrature(t)
-            seen = values if self._at_sensors is None else self._at_sensors(t)
             self._recent = dict([*self._recent.items()][-1:])
-            self._recent[step] = values, self._observer.read(seen)
+            if self._shared is not None:
+                self._recent[step] = self._shared.at(step)
+            else:
+                values = self._at_quadrature(t := self._flow.time(step))
+                seen = values if self._at_sensors is None else self._at_sensors(t)
+                self._recent[step] = self._observer.read(seen), values
         return self._recent[step]

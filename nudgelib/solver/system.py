@@ -85,7 +85,10 @@ class System:
         ends = np.cumsum([len(rows) for rows, _ in blocks.values()])
         self._block = dict(zip(blocks, np.split(self._values, ends[:-1]), strict=True))
         self._block["divergence"][:] = self._block["gradient"][:] = -div.data
-        self.solver = self._make_solver(layout, options, rows, columns)
+        # Boundary rows are left out: the guess is right there, so the correction is zero.
+        used, free = np.ones(len(rows), dtype=bool), np.ones(self.size, dtype=bool)
+        used[turned] = free[self._fixed] = False
+        self.solver = LaggedSolver(layout, (rows, columns, used), free, nv, options, dim)
 
     def velocity(self, solution: Array) -> Array:
         return solution[self._velocity].reshape(-1, self._part.dim)
@@ -95,7 +98,7 @@ class System:
 
     def unknowns(self, velocity: Array) -> Array:
         """A solution with this velocity and nothing else."""
-        return np.pad(velocity.ravel(), (0, self.size - velocity.size))
+        return np.append(velocity, np.zeros(self.size - velocity.size))
 
     def solve(
         self,
@@ -115,7 +118,7 @@ class System:
             # A large χ must not loosen the solve on scales that no observation sees.
             atol = max(atol, (rtol if nudge.coupling.definite else 1e-14) * self.solver.norm(right))
         chi = operator.alpha + (0.0 if nudge is None else nudge.chi)
-        solution = self.solver.solve(self._values, right, guess, atol, chi, self._lagged)
+        solution = self.solver.solve(self._values, right, guess, atol, chi, self._diagonal)
         if self._boundary.enclosed:
             pressure = solution[self._pressure]
             pressure -= self._part.total(self._pressures.weights @ pressure)
@@ -156,28 +159,15 @@ class System:
             sizes = self._pivots(self._boundary.slip_nodes).mean(axis=1)
             block["across"][:] = (sizes[:, None, None] * across).ravel()
 
-    def _make_solver(
-        self, layout: Layout, options: SolverOptions, rows: Array, columns: Array
-    ) -> LaggedSolver:
-        # Boundary rows are left out: the guess is right there, so the correction is zero.
-        free, every = np.ones(self.size, dtype=bool), np.arange(self.size)
-        free[self._fixed] = False
-        keep = free[rows]
-        keep[self._turned] = False
-        operator = layout.matrix(rows, columns, keep)
-        keep = np.append(keep & free[columns], np.ones(self.size, dtype=bool))
-        preconditioner = layout.matrix(np.append(rows, every), np.append(columns, every), keep)
-        return LaggedSolver(layout, operator, preconditioner, free, options, self._part.dim)
-
     def _pivots(self, nodes: Array) -> Array:
         velocity = self._block["velocity"].reshape(self._nudging.shape)
         return np.abs(velocity[:, self._part.positions(nodes, nodes)].T)
 
-    def _lagged(self) -> Array:
+    def _diagonal(self) -> Array:
         div, diagonal = self._divergence, np.zeros(self.size)
         pivots = self._pivots(np.arange(self._part.size)).ravel()
         diagonal[self._fixed] = 1
         diagonal[self._pressure] = -PRESSURE_SHIFT * np.bincount(
             div.row, div.data**2 / pivots[div.col]
         )
-        return np.append(self._values, diagonal)
+        return diagonal

@@ -118,5 +118,5 @@ def _use_file(folder: Path) -> int:
 
 def _size(entry: Path) -> int:
     with suppress(FileNotFoundError):  # a checkpoint is being replaced
-        return sum(file.stat().st_size for file in os.scandir(entry))
+        return sum(min((s := file.stat()).st_size, 512 * s.st_blocks) for file in os.scandir(entry))
     return 0

@@ -1,0 +1,45 @@
+"""Small flows that several test files share."""
+
+import numpy as np
+
+import nudgelib as nl
+from nudgelib.runtime import MPI, dolfinx
+
+
+def quiet(*_):
+    pass
+
+
+def run(*arguments, cache=False, **options):
+    return nl.assimilate(nl.Case(*arguments, **options), cache=cache, on_step=quiet)
+
+
+def channel(n=4, cell="triangle", length=2.0):
+    """Of height 1, and in 3D of depth 1, with an inlet at x = 0."""
+    kind, shape = dolfinx.mesh.CellType[cell], [round(n * length), n, n]
+    if cell in ("triangle", "quadrilateral"):
+        mesh = dolfinx.mesh.create_rectangle(MPI.COMM_SELF, [(0, 0), (length, 1)], shape[:2], kind)
+    else:
+        mesh = dolfinx.mesh.create_box(MPI.COMM_SELF, [(0, 0, 0), (length, 1, 1)], shape, kind)
+    dim = mesh.topology.dim - 1
+    mesh.topology.create_connectivity(dim, dim + 1)
+    facets = dolfinx.mesh.exterior_facet_indices(mesh.topology)
+    x = dolfinx.mesh.compute_midpoints(mesh, dim, facets)[:, 0] / length
+    tags = np.select([x < 1e-9, x > 1 - 1e-9], [1, 2], 3).astype(np.int32)
+    tags = dolfinx.mesh.meshtags(mesh, dim, facets, tags)
+    return nl.Grid.from_dolfinx(mesh, tags, {"inlet": 1, "outlet": 2, "walls": 3})
+
+
+def moved(grid, move):
+    return nl.Grid(move(grid.points), grid.cells, grid.boundaries, grid.cell_type, grid.degree)
+
+
+def parabola(x, t):
+    return 4 * x[1] * (1 - x[1]), 0
+
+
+def duct(n=4, **changes):
+    """Poiseuille flow, which these elements hold exactly: p = 8ν(2 − x)."""
+    sides = {"inlet": parabola, "outlet": "outflow", "walls": "no-slip"}
+    settings = {"nu": 0.1, "dt": 0.1, "t_end": 0.5, "boundaries": sides, "initial": parabola}
+    return nl.Flow(channel(n), **settings | changes)
