@@ -64,6 +64,6 @@ from .reconstruction.bodies import Polygon as Polygon
 from .reconstruction.reconstruct import reconstruct as reconstruct
 from .solver.linear import SolverOptions as SolverOptions
 from .truth.exact import ExactTruth as ExactTruth
-from .tuning.search import Tuning as Tuning
+from .tuning.result import Tuning as Tuning
 from .tuning.search import tune as tune
 from .tuning.skill import skill as skill

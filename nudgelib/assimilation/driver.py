@@ -66,6 +66,8 @@ def drive(
         except SolveError as error:
             raise _diagnosis(case, pd.DataFrame(columns=COLUMNS), error) from None
         model = stack.enter_context(loop.model)
+        for scout in loop.scouts.models if loop.scouts else ():
+            stack.enter_context(scout)
         if (
             not (_restore(loop, saved, solver) or _restore(loop, earlier, solver))
             and earlier is not None

@@ -13,6 +13,7 @@ from nudgelib import checks
 from nudgelib.arrays import Array, State, nest, unnest
 from nudgelib.assimilation.case import Case
 from nudgelib.assimilation.recorders import Probe
+from nudgelib.assimilation.scouts import Scouts
 from nudgelib.assimilation.watch import Watch
 from nudgelib.controllers.interface import Decision, Trial, name_of
 from nudgelib.errors import InputError, SolveError
@@ -30,6 +31,8 @@ class Loop:
         self.case, self.part, self._feed = case, part, case.feed(part)
         wide = None if self._feed is None else self._feed.wide
         self.model = NavierStokes(case.flow, part, case.solver, wide)
+        factors = getattr(case.controller, "scouts", ())
+        self.scouts = Scouts(case, part, self._feed, factors) if self._feed and factors else None
         self._probe = Probe(self.model)
         self._watch, self._saved_steps = Watch(self.model), case.saved_steps()
         self._columns: dict[str, Any] = defaultdict(partial(array, "d"))
@@ -40,6 +43,7 @@ class Loop:
             "gradient_squared": part.gradient_squared(self.model.velocity),
             "estimate": 0.0,
             "residual": np.zeros(0),
+            "scouts": np.zeros((len(factors), 0)),
         }
         if self._feed is not None and (batch := self._feed.batch(0)) is not None:
             self._last["residual"], self._last["estimate"] = _misfit(batch, self.model.velocity)
@@ -54,6 +58,9 @@ class Loop:
             row: dict[str, float] = {"chi": 0.0, "repeats": 0, "residual": math.nan}
         else:
             row = self._negotiate(batch, self.case.flow.time(step))
+        if self.scouts:
+            misses = self.scouts.advance(row["chi"])
+            self._last["scouts"] = np.hstack([self._last["scouts"], misses])
         before = model.velocity
         model.accept()
         velocity = model.velocity
@@ -86,13 +93,16 @@ class Loop:
 
     def state(self) -> State:
         """This rank's part of a checkpoint."""
-        return nest(
-            model=self.model.state(), last=self._last, memory=self._memory, watch=self._watch.state
+        own = nest(model=self.model.state(), last=self._last, memory=self._memory)
+        return own | nest(
+            watch=self._watch.state, scouts=self.scouts.state() if self.scouts else {}
         )
 
     def restore(self, state: State, results: State) -> None:
         self.model.restore(unnest(state, "model"))
-        self._last, self._memory = unnest(state, "last"), unnest(state, "memory")
+        self._last, self._memory = self._last | unnest(state, "last"), unnest(state, "memory")
+        if self.scouts:
+            self.scouts.restore(unnest(state, "scouts"))
         self._watch.state = unnest(state, "watch")
         for name, column in unnest(results, "history").items():
             self._columns[name].extend(column)
@@ -134,12 +144,13 @@ class Loop:
                 values=observer.count * self.part.dim - missing,
                 inner=observer.inner,
                 memory=self._memory,
+                scouts=last["scouts"],
             )
             decision = self._judge(trial)
             self._memory = decision.memory
             if decision.accept:
                 last.update(chi=float(decision.chi), residual=residual, estimate=estimate)
-                last["gradient_squared"] = trial.gradient_squared
+                last.update(gradient_squared=trial.gradient_squared, scouts=trial.scouts[:, :0])
                 return {"chi": chi, "repeats": repeats, "residual": estimate}
             chi = float(decision.chi)
         raise SolveError(

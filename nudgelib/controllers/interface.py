@@ -40,6 +40,9 @@ class Trial:
     """The L² product of two residuals."""
     memory: State = field(default_factory=dict)
     """What the last decision asked to remember."""
+    scouts: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    """For a controller with `scouts`, a tuple of factors: a row for each, with the misses of a copy
+    of the model at that multiple of χ, at the reports kept from it since the last trial."""
 
 
 @dataclass(frozen=True)

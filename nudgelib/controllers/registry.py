@@ -8,9 +8,10 @@ from nudgelib.controllers.algorithm1 import Algorithm1
 from nudgelib.controllers.algorithm2 import Algorithm2
 from nudgelib.controllers.constant import Constant, NoNudging
 from nudgelib.controllers.interface import Controller
+from nudgelib.controllers.self_tuning import SelfTuning
 from nudgelib.controllers.whiteness import Whiteness
 
-KINDS: tuple[Any, ...] = (Algorithm1, Algorithm2, Whiteness, Constant, NoNudging)
+KINDS: tuple[Any, ...] = (Algorithm1, Algorithm2, Whiteness, SelfTuning, Constant, NoNudging)
 NAMES = tuple(kind.name for kind in KINDS)
 
 

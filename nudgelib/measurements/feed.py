@@ -70,8 +70,14 @@ class MeasuredFeed:
             "held_out_values": np.count_nonzero(~np.isnan(misses)),
             "held_out_misfit_squared": np.nansum(misses**2),
             "held_out_data_squared": np.nansum(self._data.values[rows] ** 2),
+            "held_out_weighted_squared": np.nansum(misses**2 * self._reports.trust[rows, None]),
             "wild": self._wild,
         }
+
+    def weighted_misses(self, step: int, velocity: Array, before: Array) -> Array:
+        """The misses at the held-out rows since the last step, scaled by their uncertainty."""
+        rows, misses = self._misses(step, velocity, before)
+        return misses * np.sqrt(self._reports.trust[rows, None])
 
     def _misses(self, step: int, velocity: Array, before: Array) -> tuple[Array, Array]:
         """The held-out rows since the last step, less the model, taken linear in time."""

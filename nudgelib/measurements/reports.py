@@ -68,7 +68,7 @@ class Reports:
         self.moving = bool((points != self.resting[sensors]).any())
         self._position = track(points) if self.moving else None
         self._components = [track(column[used, None]) for column in data.values.T]
-        self._trust = None if self.trust is None else track(self.trust[used, None])
+        self._trust = None if data.sigma is None else track(self.trust[used, None])
 
     def at(self, step: float) -> tuple[Array, Array]:
         """The sensors' positions, and their values, which are NaN while they are silent."""
@@ -86,10 +86,10 @@ class Reports:
         return 1.0 if self._trust is None else np.nan_to_num(self._trust.at(step), nan=1)
 
 
-def _trust(sigma: Array | None, rows: Array) -> Array | None:
+def _trust(sigma: Array | None, rows: Array) -> Array:
     """1/σ², with a mean of 1 over `rows`. None counts for more than the best tenth do."""
     if sigma is None or not len(stated := sigma[rows & (sigma > 0) & np.isfinite(sigma)]):
-        return None
+        return np.broadcast_to(1.0, len(rows))
     least, usual = np.quantile(stated, [0.1, 0.5])
     trust = (least / np.maximum(np.where(sigma >= 0, sigma, usual), least)) ** 2
     return trust / trust[rows].mean()
