@@ -19,6 +19,7 @@ from .companion.parameters.boundaries import conditions_by_name as conditions_by
 from .companion.parameters.reading import read_parameters as read_parameters
 from .companion.pictures.comparison import Comparison as Comparison
 from .companion.pictures.mesh import plot_mesh as plot_mesh
+from .companion.pictures.overview import Overview as Overview
 from .companion.report.output import Output as Output
 from .companion.report.plots import plot_history as plot_history
 from .companion.report.style import use_style as use_style

@@ -2,10 +2,11 @@
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Sequence
 
-from nudgelib.companion.cli import commands
+from nudgelib.companion.cli import commands, reconstruction
 from nudgelib.errors import InputError, NotebookFailed, SolveError, SweepError
 
 
@@ -17,6 +18,7 @@ def parser() -> argparse.ArgumentParser:
     purposes = {
         "paper": "regenerate every table and figure of the paper",
         "notebook": "run one notebook",
+        "reconstruct": "find pressure and forces from PIV frames or particle tracks",
         "lab": "open JupyterLab; further options go to it",
         "check": "compare a rerun with the committed data",
         "bench": "measure speed and memory",
@@ -49,6 +51,7 @@ def parser() -> argparse.ArgumentParser:
         "parts", nargs="*", help="steps (default), agreement, adapting, size, memory, sliders"
     )
     sub["cache"].add_argument("--clear", action="store_true", help="empty it")
+    reconstruction.add_arguments(sub["reconstruct"])
     return top
 
 
@@ -56,6 +59,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     # argparse would take a value such as -1e-3 for an option.
     shielded = [f"\0{w}" if k > 1 and words[k - 2] == "-p" else w for k, w in enumerate(words)]
+    if words[:1] == ["reconstruct"]:
+        shielded = [f" {w}" if re.fullmatch(r"-[\d.]+(e[-+]?\d+)?", w, re.I) else w for w in words]
     args, extra = parser().parse_known_args(shielded)
     if extra and args.command != "lab":
         parser().error(f"unrecognized arguments: {' '.join(extra)}")
@@ -63,9 +68,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     args.parameters = [(k, v.removeprefix("\0")) for k, v in getattr(args, "parameters", [])]
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
+        if args.command == "reconstruct":
+            return reconstruction.reconstruct(args)
         return getattr(commands, args.command)(args)
     except KeyboardInterrupt:
-        print("\nInterrupted. The same command goes on from the last checkpoint.", file=sys.stderr)
+        resumes = " The same command goes on from the last checkpoint."
+        print("\nInterrupted." + resumes * (args.command != "reconstruct"), file=sys.stderr)
         sys.stdout.flush()
         os._exit(130)  # at once: a tidy exit would wait for the kernels, which follow anyway
     except (InputError, NotebookFailed, SolveError, SweepError, OSError, ImportError) as error:
