@@ -8,6 +8,7 @@ from types import ModuleType
 COMPANION = ("bench", "cli", "panels", "paper", "parameters", "pictures", "report", "studies")
 HOMES = {
     "assimilation.progress": "progress",
+    "cli.places": "companion.places",
     "measurements.skill": "tuning.skill",
     "pictures.paraview": "results.paraview",
     **{name: f"companion.{name}" for name in COMPANION},

@@ -212,7 +212,8 @@ def test_the_cache_drops_what_was_used_longest_ago_and_nothing_in_use(cache, mon
 
 
 def test_the_scratch_folder_of_a_killed_command_is_cleared(python, cache):
-    script = "import os; from nudgelib.storage import cache\nwith cache.scratch(): os.kill(os.getpid(), 9)"
+    script = "import os; from nudgelib.storage import cache\n"
+    script += "with cache.scratch(): os.kill(os.getpid(), 9)"
     python("-c", script, check=False)
     (dead,) = cache.glob("scratch-*")
     (mine := cache / "scratch-notes").mkdir()

@@ -22,30 +22,33 @@ class Probe:
         self._model, self._space = model, model.part.space
         self._rows: dict[tuple[float, ...], Any] = {}
         self._walls: dict[str, Wall] = {}
-        self._step = -1
+        self._known = -1, True
 
     @property
     def t(self) -> float:
         return self._model.t
 
-    def fields(self) -> tuple[Array, Array, Array]:
+    def fields(self, physical: bool = True) -> tuple[Array, Array, Array]:
         """The boundary's reaction, the velocity and the pressure, on the whole space."""
         model, part = self._model, self._model.part
-        if self._step != model.step:
-            (pressure, local), reaction = model.balance(), np.zeros(self._space.nodes.shape)
+        if self._known != (model.step, physical):
+            (pressure, local), reaction = model.balance(physical), np.zeros(self._space.nodes.shape)
             reaction[part.ids] = local
             pressure = model.pressures.at_nodes(pressure)
             self._fields = part.total(reaction), part.gather(model.velocity), pressure
-            self._step = model.step
+            self._known = model.step, physical
         return self._fields
 
-    def force_on(self, boundary: str) -> Array:
-        """The fluid's force on a wall, from the residual of the momentum equation there."""
+    def force_on(self, boundary: str, physical: bool = True) -> Array:
+        """The fluid's force on a wall, from the residual of the momentum equation there.
+
+        Unless `physical`, the pressure is the solver's own, which also balances the nudging.
+        """
         checks.one_of("boundary", boundary, self._space.grid.boundaries)
         if boundary not in self._walls:
             model = self._model
             self._walls[boundary] = Wall(model.flow, self._space, model.boundary, boundary)
-        return self._walls[boundary].force(*self.fields())
+        return self._walls[boundary].force(*self.fields(physical))
 
     def pressure_at(self, point: Sequence[float]) -> float:
         return float((self._row(point) @ self.fields()[2])[0])

@@ -1,6 +1,7 @@
 """Independent runs or truths, spread over the cores or over any executor."""
 
 import tempfile
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, wait
 from contextlib import nullcontext, suppress
@@ -13,6 +14,7 @@ import cloudpickle
 from nudgelib.assimilation.case import Case
 from nudgelib.assimilation.run import Run
 from nudgelib.assimilation.single import finish_run, finish_truth, run_case, store_truth
+from nudgelib.assimilation.trouble import warn_together
 from nudgelib.assimilation.workers import Workers
 from nudgelib.errors import SweepError
 from nudgelib.flows.flow import Flow
@@ -27,7 +29,8 @@ def sweep(
 ) -> list[Run]:
     """Run the cases, by default on all cores, and return them in order.
 
-    If some fail, the others still finish, and a `SweepError` carries them all.
+    If some fail, the others still finish, and a `SweepError` carries them all. `executor` is any
+    `concurrent.futures` executor, and `cache` is as in `assimilate`.
     """
     job = partial(run_case, folder=cache_folder() if cache else None)
     return _spread(job, list(cases), finish_run, executor, "run")
@@ -67,10 +70,13 @@ def _spread(
         finally:
             for future in futures:
                 future.cancel()
-    results = [
-        future.exception() or finish(case, cloudpickle.loads(future.result()))
-        for case, future in zip(cases, futures, strict=True)
-    ]
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        results = [
+            future.exception() or finish(case, cloudpickle.loads(future.result()))
+            for case, future in zip(cases, futures, strict=True)
+        ]
+    warn_together(said, title)
     trim()
     if failed := [k for k, result in enumerate(results) if isinstance(result, BaseException)]:
         error = SweepError(

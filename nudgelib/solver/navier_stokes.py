@@ -102,7 +102,7 @@ class NavierStokes:
         v = self.velocity.ravel()
         return max(self.part.total(float(v @ (self._momentum.grad_div @ v))), 0.0)
 
-    def balance(self) -> tuple[Array, Array]:
+    def balance(self, physical: bool = True) -> tuple[Array, Array]:
         """The physical pressure, and the local reaction of the boundary, after `accept`.
 
         A step's own pressure also balances the nudging force. So we ask what acceleration a and
@@ -116,7 +116,7 @@ class NavierStokes:
             change = self._wall_acceleration() / self._alpha
         else:
             rest, change = self._operator @ self.velocity - self._load, 0 * self._values
-            if not self._nudged:
+            if not (self._nudged and physical):
                 pressure = self._system.pressure(self._solution)
                 return pressure, rest - self.pressures.load(pressure)
         system, mass = self._projector

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from nudgelib import checks
 from nudgelib.arrays import Array
 from nudgelib.errors import InputError
 from nudgelib.flows.flow import Flow
+from nudgelib.flows.grid import Grid
 from nudgelib.solver.partition import times
 from nudgelib.solver.space import Space
 from nudgelib.storage.cache import Hold
@@ -38,7 +40,9 @@ class StoredTruth:
 
     def __getstate__(self) -> dict[str, Any]:
         # A user's recorders may not be picklable, and a worker does not need them.
-        dropped = ("space", "options") if self.options and self.options["record"] else ("space",)
+        dropped = ["space", "_fitting"] + ["options"] * bool(
+            self.options and self.options["record"]
+        )
         return {name: value for name, value in vars(self).items() if name not in dropped}
 
     @property
@@ -48,6 +52,10 @@ class StoredTruth:
     @cached_property
     def space(self) -> Space:
         return Space(self.flow.element_grid())
+
+    @cached_property
+    def _fitting(self) -> WeakSet[Grid]:
+        return WeakSet()
 
     def velocity(self, t: float) -> Array:
         """The field at time `t`, a row for each node of the truth's own mesh."""
@@ -80,7 +88,9 @@ class StoredTruth:
         return self.flow.t_start - slack <= t <= self.flow.t_end + slack
 
     def check(self, model: Flow) -> None:
-        check_same_domain(self.space, model.grid)
+        if model.grid not in self._fitting:
+            check_same_domain(self.space, model.grid)
+            self._fitting.add(model.grid)
         if not (self.covers(model.t_start) and self.covers(model.t_end)):
             raise InputError(
                 f"The model runs from t = {model.t_start:g} to {model.t_end:g}, but {self._span}."

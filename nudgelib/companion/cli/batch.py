@@ -22,8 +22,8 @@ from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import NBClientEngine, papermill_engines
 from traitlets.config import Config
 
-from nudgelib.companion.cli.places import shipped
 from nudgelib.companion.cli.tidy import tidy
+from nudgelib.companion.places import shipped
 from nudgelib.errors import NotebookFailed
 from nudgelib.progress import LOG_SECONDS
 from nudgelib.storage.files import write_text

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from nudgelib import checks
-from nudgelib.companion.cli.places import checkout, shipped
 from nudgelib.companion.parameters.catalogue import NOTEBOOKS
 from nudgelib.companion.parameters.reading import canonical, resolve
+from nudgelib.companion.places import checkout, shipped
 from nudgelib.errors import InputError
 from nudgelib.storage import cache as store
 

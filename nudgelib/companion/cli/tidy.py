@@ -24,6 +24,10 @@ def tidy(notebook: Any, is_source: bool) -> Any:
                 output.text = outputs.pop().text + output.text
             if output.output_type == "stream":
                 output.text = re.sub(r"[^\n]*\r(?!\n)", "", output.text)
+                # A warning starts with a temporary file's name, and ends with a line of the cell.
+                output.text = re.sub(
+                    r"\S+\.py:\d+: (\w*Warning: .*\n)(  .*\n)?", r"\1", output.text
+                )
             outputs.append(output)
         if outputs:
             cell.outputs = outputs

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from nudgelib.companion.paper.readings import with_one_doubling
 from nudgelib.companion.report.claims import Claim, Finding, Tables, listed
 
 DOUBLINGS = (
@@ -15,7 +16,7 @@ DOUBLINGS = (
 
 def claims() -> list[Claim]:
     near = "each within 10%"
-    return [
+    rows = [
         Claim("The size of the mesh", "55,554 dofs", "within 5%", _dofs),
         Claim(
             "Algorithm 2's six errors in Table 1",
@@ -109,6 +110,7 @@ def claims() -> list[Claim]:
             "Algorithm 2's error only starts to grow once its χ is held at the cap.",
         ),
     ]
+    return with_one_doubling(rows)
 
 
 def _long(tables: Tables, column: str) -> pd.DataFrame:

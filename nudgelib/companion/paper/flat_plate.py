@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from nudgelib.companion.report.claims import Claim, Finding, Tables, listed
+from nudgelib.companion.paper.readings import with_one_doubling
+from nudgelib.companion.report.claims import Claim, Finding, Tables, listed, smaller
 
 ERROR, PROJECTED, TURNOVER, CAP = "relative_error", "relative_projection_error", 27.0, 1e6
 FLOOR = "From χ = 100 on, the coarse mesh sets the error, and χ moves only its last digits."
@@ -17,7 +18,7 @@ def claims() -> list[Claim]:
         "the time means fall strictly with χ₀",
         "the means up to t = 27 fall strictly with χ₀",
     )
-    return [
+    rows = [
         Claim("The sizes of the two meshes", "15,037 and 27,373 dofs", "within 5%", _dofs),
         Claim(
             "Constant χ: a larger χ gives a smaller error",
@@ -31,6 +32,7 @@ def claims() -> list[Claim]:
             "Figure 15",
             falls,
             partial(_falls, "constant", PROJECTED, np.inf),
+            FLOOR,
         ),
         Claim(
             "Algorithm 1: at first a larger χ₀ gives a smaller error",
@@ -44,6 +46,7 @@ def claims() -> list[Claim]:
             "Figure 10",
             early,
             partial(_falls, "algorithm1", PROJECTED, TURNOVER),
+            FLOOR,
         ),
         Claim(
             "Algorithm 1 reaches the cap in the first turnover time",
@@ -88,6 +91,7 @@ def claims() -> list[Claim]:
             "Figures 11, 13",
             "both hold for the time means",
             _thousand,
+            "Its χ is the highest. " + FLOOR,
         ),
         Claim(
             "Algorithm 2: χ peaks near 1e4, drops, and settles",
@@ -121,7 +125,7 @@ def claims() -> list[Claim]:
             "smallest",
             "the least time mean for every χ₀",
             partial(_smallest, PROJECTED),
-            "Algorithm 1 spends most of the run at a larger χ.",
+            FLOOR,
         ),
         Claim(
             "On one mesh the error is round-off",
@@ -137,6 +141,7 @@ def claims() -> list[Claim]:
             "Algorithm 1 ends at the cap, and Algorithm 2 is built to sit on the χ-condition.",
         ),
     ]
+    return with_one_doubling(rows)
 
 
 def _runs(tables: Tables, column: str) -> pd.DataFrame:
@@ -150,7 +155,7 @@ def _dofs(tables: Tables) -> Finding:
 
 def _falls(controller: str, column: str, until: float, tables: Tables) -> Finding:
     means = _runs(tables, column)[controller].loc[:until].mean()
-    return listed(means, 4), (np.diff(means) < 0).all()
+    return listed(means, 4), smaller(means.iloc[1:], means.iloc[:-1], tables)
 
 
 def _cap(tables: Tables) -> Finding:
@@ -173,12 +178,13 @@ def _monotone(tables: Tables) -> Finding:
 def _beats_constant(tables: Tables) -> Finding:
     means = _runs(tables, ERROR).mean().unstack().loc[:, [1, 10]]
     ours, theirs = means.loc["algorithm1"], means.loc["constant"]
-    return f"{listed(ours, 4)} against {listed(theirs, 4)}", (ours < theirs).all()
+    return f"{listed(ours, 4)} against {listed(theirs, 4)}", smaller(ours, theirs, tables)
 
 
 def _thousand(tables: Tables) -> Finding:
     chi, projected = (_runs(tables, column)["algorithm2"].mean() for column in ("chi", PROJECTED))
-    return f"mean χ {listed(chi, 4)}", chi.idxmax() == projected.idxmin() == 1000
+    least = smaller(projected[1000], projected.drop(1000), tables)
+    return f"mean χ {listed(chi, 4)}", chi.idxmax() == 1000 and least
 
 
 def _settles(tables: Tables) -> Finding:
@@ -207,7 +213,9 @@ def _crossing(tables: Tables) -> Finding:
 def _smallest(column: str, tables: Tables) -> Finding:
     means = _runs(tables, column).mean().drop("none").unstack()
     ratios = means.loc["algorithm2"] / means.drop("algorithm2").min()
-    return f"below the best of the others by {listed(100 * (1 - ratios), 2)}%", (ratios < 1).all()
+    return f"below the best of the others by {listed(100 * (1 - ratios), 2)}%", smaller(
+        ratios, 1, tables
+    )
 
 
 def _same_mesh(tables: Tables) -> Finding:

@@ -4,15 +4,13 @@ from functools import partial
 
 import pandas as pd
 
-from nudgelib.companion.report.claims import Claim, Finding, Tables, listed
+from nudgelib.companion.paper.readings import RESOLVED, with_one_doubling
+from nudgelib.companion.report.claims import TIE, Claim, Finding, Tables, listed, smaller
 
 ORDER_ONE, CAP = 0.5, 1e6
 NUDGED = ["algorithm1", "algorithm2", "constant"]
 """The order of the values in a finding."""
-FLOOR = (
-    "The model stays close to the projection of the truth, and the flow's mean swirl keeps even "
-    "the free run below this. Notebook 06 tries other readings of I_H."
-)
+FLOOR = "Observed by projection, the model stays close to the projection of the truth."
 
 
 def claims() -> list[Claim]:
@@ -23,7 +21,8 @@ def claims() -> list[Claim]:
             "stated",
             "halving Δt moves ‖u‖ by less than 5%",
             _resolved,
-            "At this Δt the linearised convection breeds mesh-scale oscillations at the obstacle.",
+            "After t = 2 it is noise on the scale of the mesh, since Taylor–Hood elements conserve "
+            "mass poorly. A smaller Δt only delays that. Notebook 08 computes the resolved flow.",
         ),
         Claim(
             "The flow turns complex after t = 2",
@@ -65,7 +64,7 @@ def claims() -> list[Claim]:
                 by,
                 by,
                 partial(_cap, name, "algorithm2", deadline),
-                "Its χ is ‖∇v‖²/2ν, and the coarse model's gradients stay too small for that.",
+                "Its χ is ‖∇v‖²/2ν, and the noise drains the flow before that is large enough.",
             ),
             Claim(
                 f"{title}: Algorithm 1's χ rises fast, then more slowly",
@@ -84,8 +83,7 @@ def claims() -> list[Claim]:
                 "On a linear axis to 1e6 this would look level.",
             ),
         ]
-    return [
-        *rows,
+    rows += [
         Claim(
             "DNS: Algorithm 1 is slightly the best up to t = 2",
             "slightly better",
@@ -96,8 +94,9 @@ def claims() -> list[Claim]:
         Claim(
             "A URANS truth does not make assimilation easier",
             "no help",
-            "late errors at least half those with the DNS",
+            "late errors at least half those with the DNS; a tie if k ends below 1e-6 of its start",
             _no_help,
+            "With the printed constants k dies out, so this truth is the DNS in all but name.",
         ),
         Claim(
             "With the geometry as printed, the error saturates at order one",
@@ -114,6 +113,8 @@ def claims() -> list[Claim]:
             "Algorithm 1 sits at the cap. Both are also above the turbulence estimate 2 Re^(3/2).",
         ),
     ]
+    on_dns = ("DNS:", "The flow turns", "The adaptive")
+    return with_one_doubling([c.also(*RESOLVED) if c.claim.startswith(on_dns) else c for c in rows])
 
 
 def _column(tables: Tables, name: str, column: str) -> pd.DataFrame:
@@ -177,12 +178,14 @@ def _level(name: str, tables: Tables) -> Finding:
 
 def _best_early(tables: Tables) -> Finding:
     means = _means(tables, "dns", late=False)[NUDGED]
-    return listed(means, 5), means.idxmin() == "algorithm1"
+    return listed(means, 5), smaller(means.iloc[0], means.iloc[1:], tables)
 
 
 def _no_help(tables: Tables) -> Finding:
     ratios = (_means(tables, "urans", late=True) / _means(tables, "dns", late=True))[NUDGED]
-    return f"{listed(ratios)} times the errors with the DNS", ratios.min() >= 0.5
+    first, last = tables("urans").query("k > 0").sort_values("t")["k"].iloc[[0, -1]]
+    text = f"{listed(ratios)} times the errors with the DNS; k from {first:.0e} to {last:.0e}"
+    return text, TIE if last < 1e-6 * first else ratios.min() >= 0.5
 
 
 def _below_theory(tables: Tables) -> Finding:

@@ -19,6 +19,8 @@ from nudgelib.companion.parameters.parsing import (
     several,
 )
 
+TOLERANCE = number(above=0, below=1)
+
 
 def _nudging(
     factor: float, tol: float, nu: float, H: float, *controllers: str
@@ -34,6 +36,7 @@ def _nudging(
         "H": Parameter(POSITIVE, H),
         "noise": Parameter(number(least=0), 0.0),
         "seed": Parameter(SEED, 0),
+        "rtol": Parameter(TOLERANCE, 1e-8),
     }
 
 
@@ -48,6 +51,7 @@ NOTEBOOKS = {
     "02_accuracy": {
         **COMMON,
         **_nudging(1.3, 0.2, 1.0, 0.125, "algorithm1", "algorithm2"),
+        "rtol": Parameter(TOLERANCE, 1e-11),
         "t_end": Parameter(POSITIVE, 2.0),
         "dts": Parameter(several(POSITIVE), [2.0**-k for k in range(6)]),
         "mesh_n": Parameter(COUNT, 36, 8),
@@ -87,7 +91,18 @@ NOTEBOOKS = {
         "seeds": Parameter(several(SEED), [0, 1, 2], [0]),
     },
     "07_your_flow": your_flow.PARAMETERS,
+    "08_resolved_cylinders": {
+        **COMMON,
+        "nu": Parameter(POSITIVE, 1e-3),
+        "grad_div": Parameter(POSITIVE, 0.1),
+        "t_end": Parameter(POSITIVE, 10.0, 3.0),
+        "dt": Parameter(POSITIVE, 0.01, 0.05),
+        "model_points": Parameter(POINTS, [75, 60], [21, 12]),
+        "truth_points": Parameter(POINTS, [120, 96], [30, 18]),
+        "spacings": Parameter(several(POSITIVE), [0.1, 0.2, 0.4], [0.4]),
+    },
     "09_piv": piv.PARAMETERS,
+    "11_one_doubling": COMMON,
 }
 FOLDERS = {name: name[3:].removesuffix("_scaling") for name in NOTEBOOKS}
 """Each notebook's folder under `data/`."""

@@ -12,8 +12,10 @@ from nudgelib.companion.report.output import FORMAT_VERSION
 from nudgelib.errors import InputError
 
 POINTWISE = 1e-3
-FLOOR = 1e-9
-"""Values this small are round-off or the linear solver's tolerance."""
+SOLVER_ERROR = 100
+"""A run's velocity is within this many times the linear solver's `rtol` of a direct solve's."""
+RTOLS = {"open_problems": 1e-5, "resolved_cylinders": 1e-6}
+"""Of notebooks without that parameter, if it is not the default."""
 SWITCHING_ROWS = 0.01
 """The share of Algorithm 1's steps that may differ: round-off can move a doubling by a step."""
 LAMINAR_UNTIL = 2.0
@@ -31,11 +33,15 @@ def drifts(rerun: Path, reference: Path) -> tuple[list[str], list[str]]:
     lines: list[str] = []
     for name in names:
         new, old = (_record(folder / name) for folder in (rerun, reference))
+        rtols = [record["parameters"].get("rtol", RTOLS.get(name, 1e-8)) for record in (new, old)]
+        floor = SOLVER_ERROR * max(rtols)
         found = [
             f"{name}/{table}: {line}"
             for table in old["tables"]
             for line in (
-                _compare(name, _table(rerun / name / table), _table(reference / name / table))
+                _compare(
+                    name, _table(rerun / name / table), _table(reference / name / table), floor
+                )
                 if table in new["tables"] and (rerun / name / table).exists()
                 else ["the rerun did not write it"]
             )
@@ -68,7 +74,7 @@ def _table(file: Path) -> pd.DataFrame:
         raise InputError(f"Cannot read {file}: {error}") from None
 
 
-def _compare(folder: str, new: pd.DataFrame, old: pd.DataFrame) -> Iterator[str]:
+def _compare(folder: str, new: pd.DataFrame, old: pd.DataFrame, floor: float) -> Iterator[str]:
     if missing := [name for name in old if name not in new]:
         yield f"the columns {', '.join(missing)} are missing"
         return
@@ -76,7 +82,7 @@ def _compare(folder: str, new: pd.DataFrame, old: pd.DataFrame) -> Iterator[str]
         yield f"{len(new)} rows, where the reference has {len(old)}"
         return
     chaotic = pd.Series(False, index=old.index)
-    if folder == "offset_cylinders" and "t" in old:
+    if "t" in old and (folder.endswith("cylinders") or "truth" in old):
         chaotic = old["t"] > LAMINAR_UNTIL
     elif "flow" in old:
         chaotic = old["flow"] == "cylinders"
@@ -84,16 +90,20 @@ def _compare(folder: str, new: pd.DataFrame, old: pd.DataFrame) -> Iterator[str]
         numeric = all(pd.api.types.is_numeric_dtype(t[name]) for t in (new, old))
         exact = not numeric or name in ("t", "chi0", "seed", "noise", "H")
         rows = old.index if exact and name != "chi0" else old.index[~chaotic]
-        yield from _pointwise(name, new.loc[rows], old.loc[rows], numeric)
+        yield from _pointwise(name, new.loc[rows], old.loc[rows], numeric, floor)
         if not exact and name != "repeats":
             yield from _statistics(name, new[chaotic], old[chaotic])
 
 
-def _pointwise(name: str, new: pd.DataFrame, old: pd.DataFrame, numeric: bool) -> Iterator[str]:
+def _pointwise(
+    name: str, new: pd.DataFrame, old: pd.DataFrame, numeric: bool, floor: float
+) -> Iterator[str]:
     a, b = new[name], old[name]
     if numeric:
-        # A quantity that changes sign is measured against its size, not its momentary value.
-        floor = FLOOR + (POINTWISE * b.abs().max() if b.min() < 0 < b.max() else 0)
+        # The solver's error is a share of ‖u‖. It bounds what is known of an error, however small.
+        floor = floor * (old["norm_u"].to_numpy() if name == "error" and "norm_u" in old else 1)
+        if name == "rate" or b.min() < 0 < b.max():
+            floor += POINTWISE * b.abs().max()  # a difference is measured against its usual size
         off = ~np.isclose(a.astype(float), b.astype(float), POINTWISE, floor, equal_nan=True)
     else:
         off = (a.astype(str).fillna("") != b.astype(str).fillna("")).to_numpy()
@@ -110,11 +120,18 @@ def _pointwise(name: str, new: pd.DataFrame, old: pd.DataFrame, numeric: bool) -
 
 
 def _statistics(name: str, new: pd.DataFrame, old: pd.DataFrame) -> Iterator[str]:
-    keys = [key for key in ("controller", "truth", "sensors", "noise", "H") if key in old]
+    keys = [
+        key
+        for key in ("controller", "truth", "variant", "model", "sensors", "noise", "H")
+        if key in old
+    ]
     factor = STATISTICS.get(name, OTHER_STATISTICS)
     for label, group in old.groupby(keys or np.zeros(len(old)), dropna=False):
         a, b = new.loc[group.index, name].median(skipna=False), group[name].median(skipna=False)
-        if not (b / factor - FLOOR <= a <= b * factor + FLOOR or np.isnan([a, b]).all()):
+        if not (
+            min(b / factor, b * factor) <= a <= max(b / factor, b * factor)
+            or np.isnan([a, b]).all()
+        ):
             yield (
                 f"the median of {name} in the chaotic rows of {label} is {a:.4g} against {b:.4g}, "
                 f"more than a factor of {factor:g} apart"

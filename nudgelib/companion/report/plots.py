@@ -46,12 +46,35 @@ def plot_history(
     if demand is not None:
         ax.plot(demand["t"], demand["chi"], label="a priori χ-condition", **THEORY)
     ax.set(xlabel=AXES["t"], ylabel=AXES.get(column, column.replace("$", r"\$")))
-    ax.margins(x=0)
+    ax.margins(x=0.015)
     if logarithmic and ax.lines:
         ax.set_yscale("log")
     if legend and ax.lines:
         ax.legend()
     return ax.figure
+
+
+def plot_with_ratios(history: pd.DataFrame, column: str, tie: float) -> Any:
+    """`plot_history`, above a panel that tells the nudged runs apart.
+
+    It shows by how much each exceeds the last of them. Within the share `tie` two runs tie.
+    """
+    import matplotlib.pyplot as plt
+
+    figure, (top, low) = plt.subplots(2, sharex=True, figsize=(6.4, 5.6), height_ratios=[3, 2])
+    plot_history(history, column, top)
+    top.label_outer()
+    if len(nudged := history[history["controller"] != "none"]):
+        name, chi0 = nudged.iloc[-1][["controller", "chi0"]]
+        base = nudged[(nudged["controller"] == name) & (nudged["chi0"] == chi0)].set_index("t")
+        excess = 100 * (nudged[column] / nudged["t"].map(base[column]) - 1)
+        plot_history(nudged.assign(excess=excess), "excess", low, legend=False)
+        low.set_yscale("symlog", linthresh=0.01, linscale=0.6)
+        low.set_ylim(low.get_ylim())
+        low.axhspan(-100 * tie, 100 * tie, color="#eeeeee", zorder=0, label="a tie")
+        low.yaxis.set_major_formatter("{x:g}%")
+        low.set_ylabel(f"above {style_of(name)['label']}, $\\chi_0$ = {chi0:g}")
+    return figure
 
 
 def _shade(style: dict[str, Any], rank: int, count: int, chi0: Any) -> dict[str, Any]:

@@ -8,10 +8,15 @@ from nudgelib.assimilation.case import Case
 from nudgelib.assimilation.run import Run
 from nudgelib.assimilation.sweep import sweep
 from nudgelib.controllers.constant import Constant
+from nudgelib.controllers.interface import share_at_bound
+from nudgelib.flows.grid import Grid
 
 
 def late_means(runs: Iterable[Run]) -> pd.DataFrame:
-    """For each run, its labels, and over its second half the mean error and the median χ."""
+    """For each run, its labels, and over its second half the mean error and the median χ.
+
+    `at_bound` is the share of those steps with χ at the floor or ceiling of the controller.
+    """
     rows = []
     for run in runs:
         late = run.history.iloc[len(run.history) // 2 :]
@@ -21,9 +26,21 @@ def late_means(runs: Iterable[Run]) -> pd.DataFrame:
                 **late.iloc[0][["controller", "chi0"]],
                 "relative_error": late["relative_error"].mean(),
                 "chi_median": late["chi"].median(),
+                "at_bound": share_at_bound(
+                    run.case.controller, late["chi"].to_numpy(), run.case.flow.dt
+                ),
             }
         )
     return pd.DataFrame(rows)
+
+
+def numerical_error(case: Case, neighbours: Iterable[Grid]) -> pd.DataFrame:
+    """How much the mean error of `case` changes on other meshes of nearly the same size."""
+    grids = [case.flow.grid, *neighbours]
+    runs = sweep(case.replace(flow=case.flow.replace(grid=grid)) for grid in grids)
+    errors = pd.Series([run.history["relative_error"].mean() for run in runs])
+    table = {"dofs": [run.counts["dofs"] for run in runs], "relative_error": errors}
+    return pd.DataFrame(table).assign(change=errors / errors[0] - 1)
 
 
 def best_constants(cells: Sequence[Sequence[Case]], powers: Sequence[float]) -> pd.DataFrame:

@@ -29,12 +29,13 @@ def density_maps(table: pd.DataFrame, viscosities: Mapping[str, float]) -> Any:
         spacings, chis = _edges(errors.columns), _edges(errors.index)
         bar = figure.colorbar(ax.pcolormesh(spacings, chis, errors, **colours), label=ERROR)
         bar.ax.yaxis.set_major_formatter("{x:g}")
-        bar.ax.yaxis.set_minor_formatter("{x:g}")
+        bar.ax.yaxis.set_minor_formatter(_some_ticks)
         for (chi, H), error in errors.stack().items():
             ink = "white" if colours["norm"](error) > 0.55 else "black"
-            ax.annotate(
-                f"{error:.3f}", (H / 1.18, chi), ha="center", va="center", color=ink, size=8
-            )
+            # Each number has its cell's colour behind it, and so interrupts the line.
+            cell = {"color": bar.cmap(colours["norm"](error)), "pad": 1.5}
+            place: Any = {"ha": "center", "va": "center", "size": 8, "zorder": 4, "bbox": cell}
+            ax.annotate(f"{error:.3f}", (H / 1.18, chi), color=ink, **place)
         for shift, name in zip((1.1, 1.2, 1.3), ADAPTIVE, strict=True):
             chosen, style = rows[rows["controller"] == name], style_of(name, marker=True)
             symbols = {
@@ -77,7 +78,7 @@ def error_against_chi(table: pd.DataFrame) -> Any:
         ax.set(title=flaw, xlabel=r"$\chi$ (median)", ylabel=ERROR)
         ax.label_outer()
     axes[0, 0].yaxis.set_major_formatter("{x:g}")
-    axes[0, 0].yaxis.set_minor_formatter(lambda y, _: f"{y:g}" if f"{y:e}"[0] in "235" else "")
+    axes[0, 0].yaxis.set_minor_formatter(_some_ticks)
     axes[0, 0].legend()
     return figure
 
@@ -87,9 +88,10 @@ def controller_ratios(table: pd.DataFrame) -> Any:
     figure, axes = plt.subplots(1, 3, figsize=(10.5, 3.9), sharey=True)
     for ax, (flow, rows) in zip(axes, table.groupby("flow", sort=False), strict=True):
         cells = rows.groupby(["sensors", "noise"], sort=False)
-        for shift, name in zip((-0.22, 0, 0.22), ADAPTIVE, strict=True):
+        for shift, name in zip((-0.3, -0.1, 0.1, 0.3), (*ADAPTIVE, "constant"), strict=True):
             mine = rows["controller"] == name
             style = style_of(name, marker=True) | {"linestyle": "", "fillstyle": "none"}
+            style |= {"label": "χ = 0.5/Δt"} if name == "constant" else {}
             ax.semilogy(cells.ngroup()[mine] + shift, rows.loc[mine, "ratio"], **style)
         ax.axhspan(1, 1.1, color="#dddddd", label="within 10%")
         ax.set_xticks(
@@ -101,9 +103,13 @@ def controller_ratios(table: pd.DataFrame) -> Any:
         )
     axes[0].set_ylabel("error / error of the best constant χ")
     axes[0].yaxis.set_major_formatter("{x:g}")
-    axes[0].yaxis.set_minor_formatter(lambda y, _: f"{y:g}" if f"{y:e}"[0] in "2357" else "")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    axes[0].yaxis.set_minor_formatter(_some_ticks)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure
+
+
+def _some_ticks(value: float, _: object) -> str:
+    return f"{value:g}" if f"{value:e}"[0] in "25" else ""
 
 
 def _edges(centres: Any) -> Any:
