@@ -5,6 +5,8 @@ from pathlib import Path
 
 from nudgelib import checks
 from nudgelib.companion.bench.agreement import drift_from_direct
+from nudgelib.companion.bench.reconstruction import reconstruction_costs
+from nudgelib.companion.bench.release import plate_notebook, whole_paper
 from nudgelib.companion.bench.scaling import cost_of_adapting, growth_with_size, memory_over_time
 from nudgelib.companion.bench.sliders import slider_delays
 from nudgelib.companion.bench.steps import compare_steps
@@ -17,6 +19,9 @@ PARTS = {
     "size": growth_with_size,
     "memory": memory_over_time,
     "sliders": slider_delays,
+    "reconstruct": reconstruction_costs,
+    "plate": plate_notebook,
+    "paper": whole_paper,
 }
 
 

@@ -1,72 +1,26 @@
-"""Our time step beside the plain one, on the paper's five problems."""
+"""Our time step beside the plain one, on the same problems."""
 
 import math
 import time
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from nudgelib.arrays import Array
-from nudgelib.assimilation.sweep import compute_truths
 from nudgelib.companion.bench.memory import in_fresh_process, megabytes
+from nudgelib.companion.bench.problems import ROUNDS, Problem, problems
 from nudgelib.errors import SolveError
-from nudgelib.flows.flat_plate import flat_plate
 from nudgelib.flows.flow import Flow
-from nudgelib.flows.manufactured import manufactured
-from nudgelib.flows.offset_cylinders import offset_cylinders
 from nudgelib.observations.projection import Projector
+from nudgelib.observations.sensors import PointSensors
 from nudgelib.runtime import MPI
 from nudgelib.solver.navier_stokes import NavierStokes
 from nudgelib.solver.partition import Partition
 from nudgelib.solver.plain import PlainNavierStokes
 from nudgelib.solver.space import Space
-from nudgelib.truth.exact import ExactTruth
-from nudgelib.truth.interface import Truth
 
-ROUNDS, PLAIN_STEPS, AGREEMENT = 5, 4, 1e-6
-
-
-@dataclass(frozen=True)
-class Problem:
-    """`flow` starts from the truth, warms up, and then takes `steps` steps in each round."""
-
-    name: str
-    flow: Flow
-    truth: Truth
-    chi: float
-    warm_up: int
-    steps: int
-
-
-def problems(quick: bool) -> list[Problem]:
-    if quick:
-        plates = [flat_plate(dofs, dt=0.1, t_end=6.0) for dofs in (2500, 5000)]
-        disks = [offset_cylinders(n, dt=0.025, t_end=3.0) for n in ((30, 18), (45, 27))]
-    else:
-        plates = [flat_plate(dofs) for dofs in (15037, 27373)]
-        disks = [offset_cylinders(points) for points in ((75, 60), (120, 96))]
-    wake, swirl = compute_truths([plates[1], disks[1]])
-    square = manufactured(8 if quick else 36)
-    sizes = [(5, 5)] * 4 if quick else [(50, 100)] * 2 + [(20, 40)] * 2
-    cases = [
-        ("plate model", plates[0], wake, 100.0),
-        ("plate truth", plates[1], wake, 0.0),
-        ("cylinder model", disks[0], swirl, 1e4),
-        ("cylinder truth", disks[1], swirl, 0.0),
-    ]
-    # The last steps of each run are its hardest: the plate sheds, the cylinder flow is chaotic.
-    return [
-        Problem(
-            name,
-            flow.replace(t_start=flow.time(flow.steps - warm - ROUNDS * steps)),
-            truth,
-            chi,
-            warm,
-            steps,
-        )
-        for (name, flow, truth, chi), (warm, steps) in zip(cases, sizes, strict=True)
-    ] + [Problem("accuracy test", square.replace(t_start=1 / 8), ExactTruth(square), 25.0, 5, 11)]
+PLAIN_STEPS, AGREEMENT = 4, 1e-6
 
 
 def compare_steps(quick: bool) -> pd.DataFrame:
@@ -84,14 +38,22 @@ def _set_up(problem: Problem) -> tuple[Flow, Partition, Any]:
 
 
 def _race(problem: Problem) -> dict[str, Any]:
-    """The two take turns, so that a busy machine slows both. Reading the data is not timed."""
+    """The two take turns, so that a busy machine slows both. Reading the data is not timed.
+
+    The plain script has no sensors. There it takes the cheaper step of a projection.
+    """
     flow, part, target = _set_up(problem)
     projector, fields = Projector(part), list[Array]()
 
     def ours() -> float:
-        data = target(flow.time(model.step + 1))
-        start = time.perf_counter()
-        model.trial(projector.nudge(problem.chi, data) if problem.chi else None)
+        data, chi = target(flow.time(model.step + 1)), problem.chi_at(model.step + 1)
+        start, observer = time.perf_counter(), cast(Any, projector)
+        if problem.sensors:
+            places = np.random.default_rng(model.step).uniform(
+                (1, 6), (15, 14), (problem.sensors, 2)
+            )
+            observer = PointSensors(places).bind(part)
+        model.trial(observer.nudge(chi, observer.measure(data)) if chi else None)
         model.accept()
         seconds = time.perf_counter() - start
         fields[:] = [*fields[-PLAIN_STEPS - 1 :], model.velocity]
@@ -110,11 +72,11 @@ def _race(problem: Problem) -> dict[str, Any]:
             plain.start_from(model.step - PLAIN_STEPS, fields[1], fields[0])
             data = [target(flow.time(plain.step + 1 + k)) for k in range(PLAIN_STEPS)]
             start = time.perf_counter()
-            answer = [plain.advance(problem.chi, values) for values in data][-1]
+            answer = [plain.advance(problem.chi_at(plain.step + 1), values) for values in data][-1]
             slow.append((time.perf_counter() - start) / PLAIN_STEPS)
             gap = answer - model.velocity
             worst = max(worst, math.sqrt(part.inner(gap, gap) / part.inner(answer, answer)))
-    if not worst <= AGREEMENT:
+    if not (worst <= AGREEMENT or problem.sensors):
         raise SolveError(f"On the {problem.name} the two solvers differ by {worst:.1e}.")
     return {
         "problem": problem.name,
@@ -125,7 +87,7 @@ def _race(problem: Problem) -> dict[str, Any]:
         "steps": ROUNDS * problem.steps,
         "iterations_a_step": (model.linear.iterations - iterations) / (ROUNDS * problem.steps),
         "factorisations": model.linear.factorisations - factorisations,
-        "difference": worst,
+        "difference": math.nan if problem.sensors else worst,
         "ours_MB": memory,
     }
 

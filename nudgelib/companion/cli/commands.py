@@ -1,11 +1,8 @@
 """What each command does. Heavy imports wait until a command needs them."""
 
-import io
 import os
 import shutil
-import subprocess
 import sys
-import tarfile
 import tempfile
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
@@ -15,7 +12,7 @@ from typing import Any
 from nudgelib import checks
 from nudgelib.companion.parameters.catalogue import NOTEBOOKS
 from nudgelib.companion.parameters.reading import canonical, resolve
-from nudgelib.companion.places import checkout, shipped
+from nudgelib.companion.places import checkout, extract, shipped
 from nudgelib.errors import InputError
 from nudgelib.storage import cache as store
 
@@ -119,12 +116,4 @@ def _data(folder: str | Path) -> Path:
 
 def _committed(scratch: Path) -> Path:
     """`data/` as git has it, since a full run overwrites the working copy."""
-    if (root := checkout()) is not None and (root / ".git").exists() and shutil.which("git"):
-        archive = subprocess.run(
-            ["git", "-C", root, "archive", "HEAD", "data"], capture_output=True
-        )
-        if archive.returncode == 0:
-            with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-                files.extractall(scratch, filter="data")
-            return scratch / "data"
-    return shipped("data")
+    return scratch / "data" if extract("HEAD", "data", scratch) else shipped("data")

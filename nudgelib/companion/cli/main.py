@@ -48,7 +48,10 @@ def parser() -> argparse.ArgumentParser:
     )
     sub["check"].add_argument("--reference", metavar="DIR", help="compare with this run instead")
     sub["bench"].add_argument(
-        "parts", nargs="*", help="steps (default), agreement, adapting, size, memory, sliders"
+        "parts",
+        nargs="*",
+        help="steps (default), agreement, adapting, size, memory, sliders, "
+        "reconstruct, plate, paper",
     )
     sub["cache"].add_argument("--clear", action="store_true", help="empty it")
     reconstruction.add_arguments(sub["reconstruct"])

@@ -10,12 +10,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from nudgelib.assimilation.single import assimilate
+from nudgelib.assimilation.run import Run
+from nudgelib.assimilation.single import run_case
+from nudgelib.assimilation.watch import UNRESOLVED
 from nudgelib.companion.panels.coarse import SPACINGS, coarse_case, full_size_command, with_settings
 from nudgelib.companion.panels.panel import Panel, Show
 from nudgelib.companion.parameters.reading import Parameters
 from nudgelib.companion.report.style import style_of
 from nudgelib.controllers.registry import settings_of
+from nudgelib.runtime import MPI
 
 RULES = {
     "algorithm1": "If the observed error grows by Factor in a step, χ doubles and the step is "
@@ -83,9 +86,9 @@ class _Explorer:
                 show(self._figure(name, pd.DataFrame(rows)), f"Running, t = {row['t']:g} …")
                 due = time.monotonic() + REDRAW_SECONDS
 
-        history = assimilate(
-            with_settings(self._case, values), cache=False, on_step=on_step
-        ).history
+        # Not `assimilate`: its warnings would land far from the panel.
+        case = with_settings(self._case, values)
+        history = Run.from_results(case, run_case(case, MPI.COMM_SELF, on_step, None)).history
         show(self._figure(name, history), summary(history))
         self._earlier = [*self._earlier, (name, history)][-REMEMBERED:]
 
@@ -127,8 +130,8 @@ class _Explorer:
 
 
 def summary(history: pd.DataFrame) -> str:
-    last = history.iloc[-1]
+    last, noisy = history.iloc[-1], history["divergence"].tail(5).min() > UNRESOLVED
     return (
         f"Done: final χ {last['chi']:.4g}, final relative error {last['relative_error']:.3e}, "
-        f"{history['repeats'].sum()} repeats."
+        f"{history['repeats'].sum()} repeats.{' It ends in mesh-scale noise.' * bool(noisy)}"
     )
