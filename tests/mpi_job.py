@@ -30,6 +30,13 @@ def histories(comm):
         nl.Case(cube, nl.ExactTruth(cube), nl.Algorithm2(), nl.BoxMeans(0.7), solver=tight)
     )
 
+    plate = nl.flat_plate(1200, dt=0.1, t_end=0.4)
+    sides = plate.boundaries | {"walls": "slip"}
+    plate = plate.replace(boundaries=sides, grad_div=0.5, start="consistent")
+    cases.append(nl.Case(plate, record={"drag": nl.Drag("plate")}, solver=tight))
+    cube = cube.replace(grad_div=2, boundaries={"boundary": "slip"}, initial=cube.exact)
+    cases.append(nl.Case(cube, solver=tight))
+
     def interrupt(step, row):
         if step == 5:
             raise KeyboardInterrupt

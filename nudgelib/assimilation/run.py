@@ -97,5 +97,5 @@ class Run:
 
 
 def histories(runs: Iterable[Run]) -> pd.DataFrame:
-    """One table with a row for each run and step."""
+    """One table with a row for each of the `runs` and each step."""
     return pd.concat([run.history for run in runs], ignore_index=True)

@@ -37,7 +37,7 @@ def sweep(
 
 
 def compute_truths(flows: Iterable[Flow], *, executor: Executor | None = None) -> list[StoredTruth]:
-    """`compute_truth` for several flows at once."""
+    """`compute_truth` for several `flows` at once, on all cores or on an `executor`."""
     job = partial(store_truth, folder=cache_folder())
     return _spread(job, [Case(flow) for flow in flows], finish_truth, executor, "truth")
 

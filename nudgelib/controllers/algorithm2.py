@@ -13,6 +13,8 @@ class Algorithm2:
 
     G is the step's mean of ‖∇v‖²/2ν in 2D and of (2048/19683) ‖∇v‖⁴/ν³ in 3D, by the trapezoid
     rule. Too small a χ repeats the step. `chi0` is also the first χ.
+
+    χ never passes `chi_max`. Both are in 1/time.
     """
 
     chi0: float = 1.0

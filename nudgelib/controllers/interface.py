@@ -13,7 +13,15 @@ from nudgelib.arrays import Array, State
 
 @dataclass(frozen=True, kw_only=True)
 class Trial:
-    """A step to time `t`, solved with `chi`. It holds nothing but the model and the data."""
+    """A step to time `t`, solved with `chi`. It holds nothing but the model and the data.
+
+    `dt`, `nu` and `dim` describe the flow, and `repeats` counts the rejections of this step. With y
+    the data, `residual` is y − I_H v, `estimate` its L² norm, `data_norm` that of y, `inner` their
+    product and `values` the count of numbers in y. `gradient_squared` is ‖∇v‖².
+    `previous_estimate`, `previous_residual` and `previous_gradient_squared` are those of the last
+    accepted step. `memory` is that of the last `Decision`, and `scouts` is what `SelfTuning` judges
+    by.
+    """
 
     chi: float
     t: float = 0.0
@@ -47,7 +55,11 @@ class Trial:
 
 @dataclass(frozen=True)
 class Decision:
-    """Accept the step and use `chi` for the next, or reject it and repeat it with `chi`."""
+    """Accept the step and use `chi` for the next, or reject it and repeat it with `chi`.
+
+    `accept` says which. `chi` is in 1/time. `memory`, of arrays and numbers, comes back in the next
+    `Trial`.
+    """
 
     accept: bool
     chi: float

@@ -22,7 +22,10 @@ def settings_of(name: str) -> tuple[str, ...]:
 
 
 def make_controller(name: str, **settings: float) -> Controller:
-    """Build a controller by name. It takes, of `chi0`, `chi_max`, `factor`, `tol`, what it uses."""
+    """Build a controller by name. It takes, of `chi0`, `chi_max`, `factor`, `tol`, what it uses.
+
+    `settings` that it has no use for are ignored.
+    """
     for setting in settings:
         checks.one_of("setting", setting, settings_of("algorithm1"))
     used = {key: settings[key] for key in settings_of(name) if key in settings}

@@ -23,6 +23,8 @@ class Whiteness:
     Without noise c is always positive. χ Δt therefore stays at or below `ceiling`: past that
     the observed part of the error is gone within a few steps, and more χ harms the rest.
     Without a `chi0` the run starts there, which suits any unit of time.
+
+    χ never passes `chi_max`, in 1/time.
     """
 
     chi0: float = 0.0

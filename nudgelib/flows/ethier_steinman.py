@@ -16,7 +16,10 @@ A, D = np.pi / 4, np.pi / 2
 def ethier_steinman(
     mesh_n: int = 6, *, dt: float = 0.05, t_end: float = 1.0, nu: float = 1.0
 ) -> Flow:
-    """The cube [−1, 1]³ in `6 · mesh_n³` tetrahedra, from rest. See `Flow` for the others."""
+    """The cube [−1, 1]³ in `6 · mesh_n³` tetrahedra, from rest.
+
+    `dt`, `t_end` and `nu` are as in `Flow`.
+    """
     checks.number("mesh_n", mesh_n, least=2, whole=True)
     checks.mesh_size(27.0 * mesh_n**3, 3, f"mesh_n = {mesh_n}")
     exact = partial(_exact, nu)

@@ -14,7 +14,7 @@ def flat_plate(
     """The channel [−7, 20] × [0, 20] with a 0.125 × 1 plate across the flow at (0, 10).
 
     The mesh has about `dofs` unknowns; the paper's model has 15,037 and its truth 27,373.
-    The rest is as in `Flow`.
+    `dt`, `t_end` and `nu` are as in `Flow`.
     """
     checks.number("dofs", dofs, least=1000)
     checks.mesh_size(dofs, 2, f"dofs = {dofs:g}")

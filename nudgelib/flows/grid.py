@@ -21,6 +21,10 @@ class Grid:
     """Points, cells and, for each boundary name, rows of (cell, facet of that cell).
 
     Boundaries may share facets. A facet inside the fluid has one row, for the first of its cells.
+
+    Get one from `read_mesh` or `Grid.from_dolfinx`. `points` are in the unit of length, `cells`
+    index them, and `boundaries` holds the rows by name. `cell_type` is a name of Basix, and
+    `degree` is 1, or 2 for curved cells.
     """
 
     points: Array

@@ -28,7 +28,8 @@ def manufactured(
 ) -> Flow:
     """The paper's accuracy test: the unit square, with the force that makes `exact` a solution.
 
-    It has `2 · mesh_n²` triangles, and the paper's start from rest. The rest is as in `Flow`.
+    It has `2 · mesh_n²` triangles, and the paper's start from rest.
+    `dt`, `t_end`, `nu` and `element` are as in `Flow`.
     """
     grid, force = unit_square(mesh_n), partial(_force, nu)
     return Flow(

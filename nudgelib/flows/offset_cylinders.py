@@ -24,7 +24,8 @@ def offset_cylinders(
     """The unit disk less a disk at (½, 0), with `points` on the outer and the inner circle.
 
     The paper's model has (75, 60) points and its truths (120, 96). `inner_radius = 0.5` is the
-    crescent that the paper prints. `urans` adds its turbulence model. The rest is as in `Flow`.
+    crescent that the paper prints. `urans` adds its turbulence model.
+    `dt`, `t_end` and `nu` are as in `Flow`.
     """
     checks.obstacle(inner_radius)
     for count in points:

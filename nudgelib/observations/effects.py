@@ -23,7 +23,10 @@ class Effect(Protocol):
 
 @dataclass(frozen=True)
 class Noise:
-    """Independent Gaussian errors of standard deviation `sigma`, in units of velocity."""
+    """Independent Gaussian errors of standard deviation `sigma`, in units of velocity.
+
+    `seed` fixes the draws.
+    """
 
     sigma: float
     seed: int = 0
@@ -46,7 +49,10 @@ class Noise:
 
 @dataclass(frozen=True)
 class Interval:
-    """Data come once every `span` of time. Between, the last are held, or nudging pauses."""
+    """Data come once every `span` of time. Between, the last are held, or nudging pauses.
+
+    `hold` chooses the first.
+    """
 
     span: float
     hold: bool = True
@@ -75,7 +81,10 @@ class Delay:
 
 @dataclass(frozen=True)
 class Dropout:
-    """In each stretch of time `span`, each sensor is silent with the chance `fraction`."""
+    """In each stretch of time `span`, each sensor is silent with the chance `fraction`.
+
+    `seed` fixes the draws.
+    """
 
     fraction: float
     span: float

@@ -78,7 +78,7 @@ def _pieces(item: Any) -> Iterator[bytes | None]:
             yield from _pieces(member)
     elif kind is functools.partial:
         yield from _pieces(["partial", item.func, item.args, item.keywords])
-    elif kind is FunctionType and item.__module__.startswith("nudgelib.flows."):
+    elif kind is FunctionType and str(item.__module__).startswith("nudgelib.flows."):
         # A user's wrapper may have copied the name, and an inner function has variables too.
         ours = getattr(sys.modules[item.__module__], item.__qualname__, None) is item
         yield f"{item.__module__}.{item.__qualname__}".encode() if ours else None

@@ -38,7 +38,7 @@ REMEMBERED, REDRAW_SECONDS = 6, 1.0
 
 
 def explore(parameters: Parameters) -> Panel:
-    """Sliders for the test of one notebook, starting from that notebook's settings."""
+    """Sliders for the test of one notebook, starting from that notebook's `parameters`."""
     explorer = _Explorer(parameters)
     return Panel(explorer.controls, explorer.draw, explorer.footer)
 

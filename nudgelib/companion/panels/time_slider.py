@@ -7,7 +7,10 @@ from nudgelib.companion.pictures.comparison import Comparison
 
 
 def time_slider(comparison: Comparison) -> Panel:
-    """Step through the times that a run kept, starting at the last."""
+    """Step through the times that a run kept, starting at the last.
+
+    `comparison` is a `Comparison` or an `Overview`.
+    """
     times = [(f"{t:g}", float(t)) for t in comparison.times]
     slider = widgets.SelectionSlider(
         options=times, value=times[-1][1], description="t", continuous_update=False

@@ -34,6 +34,8 @@ def read_parameters(notebook: str, namespace: Mapping[str, Any]) -> Parameters:
     """Check the variables of a notebook's parameters cell, and those that papermill added.
 
     None stands for the usual value, or the quick one.
+
+    `namespace` is the notebook's `globals()`.
     """
     given = {name: namespace.get(name) for name in NOTEBOOKS[notebook]}
     injected, declared = _assigned(namespace.get("In", []))

@@ -32,6 +32,8 @@ class Comparison:
     """The fields that `run` kept, as "vorticity" or "speed", on one colour scale for all times.
 
     A run without a truth shows the model alone. `view` is (left, right, bottom, top).
+
+    `quantity` names what is drawn, and `limit` is the end of the colour scale, in its units.
     """
 
     def __init__(

@@ -18,7 +18,10 @@ from nudgelib.observations.sensors import PointSensors
 def plot_mesh(
     grid: Grid, observation: object = None, ax: Axes | None = None, view: View | None = None
 ) -> Any:
-    """Draw the cells, and return the figure. `view` is (left, right, bottom, top)."""
+    """Draw the cells, and return the figure. `view` is (left, right, bottom, top).
+
+    The boxes or sensors of an `observation` are drawn over the `grid`, into `ax` if given.
+    """
     if ax is None:
         import matplotlib.pyplot as plt
 

@@ -63,7 +63,10 @@ def committed(folder: str, name: str) -> pd.DataFrame:
 def smaller(a: ArrayLike, b: ArrayLike, tables: Tables) -> object:
     """Whether each a is below its b: no if any is clearly above, and else a tie if any is near."""
     margins = np.log(np.asarray(b, dtype=float) / np.asarray(a, dtype=float))
-    error = tables("numerical_error")["change"].abs().max()
+    try:
+        error = tables("numerical_error")["change"].abs().max()
+    except FileNotFoundError:  # the notebooks of release 0.1 do not measure it
+        error = 0
     return False if margins.min() < -error else TIE if margins.min() <= error else True
 
 

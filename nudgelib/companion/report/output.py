@@ -26,7 +26,10 @@ FORMAT_VERSION = 1
 
 
 class Output:
-    """Every file is replaced in one move. `record.json` lists the tables of this run."""
+    """Every file is replaced in one move. `record.json` lists the tables of this run.
+
+    `parameters` come from `read_parameters`, and say where the folder is.
+    """
 
     def __init__(self, parameters: Parameters) -> None:
         self._parameters, self._root = parameters, Path(parameters.output_dir)

@@ -23,6 +23,9 @@ def plot_history(
 
     Runs of one controller go from thick and pale to thin and dark as `chi0` grows. `demand`
     has columns `t` and `chi`: the χ that the a priori theory asks for.
+
+    `history` is that of a run, or of `histories`. It is drawn into `ax` if given, with or without a
+    `legend`.
     """
     checks.one_of("column", column, history.columns)
     if ax is None:

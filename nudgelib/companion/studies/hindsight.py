@@ -13,7 +13,7 @@ from nudgelib.flows.grid import Grid
 
 
 def late_means(runs: Iterable[Run]) -> pd.DataFrame:
-    """For each run, its labels, and over its second half the mean error and the median χ.
+    """For each of `runs`, its labels, and over its second half the mean error and the median χ.
 
     `at_bound` is the share of those steps with χ at the floor or ceiling of the controller.
     """
@@ -48,6 +48,8 @@ def best_constants(cells: Sequence[Sequence[Case]], powers: Sequence[float]) -> 
 
     The first case of a cell tries χ = 10^power for all `powers`, and half a decade either side
     of the winner. Then each case tries the best of those, and a quarter of a decade either side.
+
+    `cells` is a list of such lists of cases.
     """
     cases = [case for cell in cells for case in cell]
     errors: dict[tuple[Case, float], dict] = {}

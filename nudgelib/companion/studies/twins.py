@@ -34,7 +34,10 @@ class Twin:
 
 
 def twins(quick: bool = False) -> dict[str, Twin]:
-    """The twins "plate", "cylinders" and "channel", with their truths computed."""
+    """The twins "plate", "cylinders" and "channel", with their truths computed.
+
+    If `quick`, they are much shorter and coarser.
+    """
     steps = 30 if quick else 240
     plans: dict[str, Any] = {
         # name: model, truth, the box that the sparse sensors lie in, the area

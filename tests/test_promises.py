@@ -1,0 +1,79 @@
+"""What was written against release 0.1, or stored by it, keeps working."""
+
+import importlib
+import inspect
+import json
+import re
+from pathlib import Path
+
+import pytest
+from test_flows import write_duct
+
+import nudgelib as nl
+from nudgelib.companion.paper import accuracy
+from nudgelib.companion.parameters.catalogue import NOTEBOOKS
+from nudgelib.companion.report.claims import judge, smaller, tables_in
+from nudgelib.companion.report.drift import drifts
+
+RELEASE = Path(__file__).parent / "inputs" / "release"
+PROMISED = json.loads((RELEASE / "signatures.json").read_text())
+
+
+def test_its_documented_examples_run_unchanged(tmp_path, monkeypatch):
+    importlib.import_module("matplotlib").use("agg")
+    monkeypatch.chdir(tmp_path)
+    write_duct(tmp_path / "duct.msh")
+    namespace = {}
+    for example in re.findall(r"```python\n(.*?)```", (RELEASE / "api.md").read_text(), re.S):
+        exec(example, namespace)
+    assert namespace["scores"]["skill"][0] > 0.5
+    assert (tmp_path / "duct.pvd").exists()
+
+
+def test_its_arguments_keep_their_names_and_places():
+    for name, words in PROMISED["names"].items():
+        if words:
+            now = list(inspect.signature(getattr(nl, name)).parameters)
+            positional = [word for word in words.split() if not word.startswith("*")]
+            assert now[: len(positional)] == positional, name
+            assert set(words.replace("*", "").split()) <= set(now), name
+    for notebook, words in PROMISED["notebooks"].items():
+        assert set(words.split()) <= set(NOTEBOOKS[notebook])
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from nudgelib import theory",
+        "from nudgelib.paper import a_priori, accuracy, flat_plate, offset_cylinders, table1",
+        "from nudgelib.paper.saturation import claims",
+        "from nudgelib.parameters.boundaries import conditions_by_name",
+        "from nudgelib.report.style import style_of",
+        "from nudgelib.storage.files import replacing",
+        "from nudgelib.studies import plots",
+        "from nudgelib.cli.main import main",
+    ],
+)
+def test_the_imports_of_its_notebooks(statement):
+    exec(statement, namespace := {})
+    assert namespace[statement.split()[-1]]
+
+
+def test_results_of_format_1_open():
+    assert drifts(RELEASE / "data", RELEASE / "data") == (["accuracy"], [])
+    verdicts = judge("4.1", accuracy.claims(), RELEASE / "data" / "accuracy").set_index("claim")
+    assert verdicts["verdict"]["Algorithm 2's six errors in Table 1"] == "agrees"
+    assert smaller(1, 1.001, tables_in(RELEASE / "data" / "accuracy")) is True
+
+
+def test_a_type_checker_sees_the_public_names(python, tmp_path):
+    (tmp_path / "mine.py").write_text("import nudgelib as nl\nnl.Algorithm1(factor='fast')\n")
+    done = python("-m", "mypy", tmp_path / "mine.py", cwd=RELEASE.parents[2], check=False)
+    assert 'Argument "factor" to "Algorithm1" has incompatible type "str"' in done.stdout
+
+
+def test_every_public_name_explains_its_arguments():
+    for name in set(nl.__all__) - {"InputError", "SweepError", "SolveError", "ResolutionWarning"}:
+        thing = getattr(nl, name)
+        text = " ".join(base.__doc__ or "" for base in getattr(thing, "__mro__", [thing]))
+        assert [p for p in inspect.signature(thing).parameters if p not in text] == [], name
