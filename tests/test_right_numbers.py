@@ -236,3 +236,26 @@ def test_grad_div_keeps_the_pressure_out_of_the_velocity(cell):
         warnings.simplefilter("ignore")
         a, b = (run(flow.replace(grad_div=g)).history["norm_v"].iloc[-1] for g in (100, 1000))
     assert a / b == pytest.approx(10, rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::nudgelib.ResolutionWarning")
+def test_a_thin_wall_in_the_truth_alone_is_warned_of():
+    flow = duct(t_end=0.1)
+    ends = flow.grid.points[flow.grid.cells[:, [[1, 2], [0, 2], [0, 1]]]]
+    plate = np.argwhere((np.abs(ends[..., 0] - 1) < 1e-9).all(-1) & (ends[..., 1] < 0.6).all(-1))
+    flow = flow.replace(grid=flow.grid.with_groups(flow.grid.boundaries | {"plate": plate}))
+    blocked = flow.replace(boundaries=flow.boundaries | {"plate": "no-slip"})
+    truth = nl.compute_truth(blocked, on_step=quiet)
+    with pytest.warns(UserWarning, match="thin walls") as said:
+        nl.Case(blocked, truth), nl.Case(flow, truth)
+    assert len(said) == 1
+
+
+def test_an_effect_may_change_its_data():
+    class Biased:
+        def apply(self, stream, dt, observer):
+            return lambda step: np.add(data := stream(step), 1, out=data)
+
+    truth = nl.compute_truth(flow := duct(), on_step=quiet)
+    history = run(flow, truth, nl.Constant(1e-9), effects=[Biased()]).history
+    assert history[["error", "relative_projection_error"]].to_numpy().max() < 1e-7

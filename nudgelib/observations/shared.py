@@ -42,5 +42,4 @@ class SharedProjection:
             frame[-1, :2] = [(quadrature.weights @ np.square(f)).sum() for f in (lost, values)]
             with suppress(OSError):
                 self._frames.write(index, frame)
-            frame.flags.writeable = False  # like one that was read
         return frame[:-1], frame[-1, 0], frame[-1, 1]

@@ -67,7 +67,8 @@ class TwinFeed:
         }
 
     def _perfect(self, step: int) -> Array | None:
-        return self._look(step)[0] if self._truth.covers(self._flow.time(step)) else None
+        """A copy, which a user's effect may change."""
+        return self._look(step)[0].copy() if self._truth.covers(self._flow.time(step)) else None
 
     def _look(self, step: int) -> tuple[Any, ...]:
         """The readings, and what else the errors need."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from nudgelib.arrays import Array
 from nudgelib.errors import InputError
-from nudgelib.flows.grid import Grid
+from nudgelib.flows.flow import Flow
+from nudgelib.flows.grid import Grid, entities
 from nudgelib.solver.space import Space
 
 
@@ -28,6 +29,25 @@ def check_same_domain(truth: Space, model: Grid) -> None:
             "their walls or solids, and errors are taken in the model's domain.",
             stacklevel=2,
         )
+
+
+def check_same_plates(truth: Flow, model: Flow) -> None:
+    """Warn if the boundaries inside the fluid that have a condition lie in other places."""
+    ours, theirs = _plates(truth), _plates(model)
+    if ours.shape != theirs.shape or not np.allclose(ours, theirs, 0, 1e-2 * np.ptp(ours, 0).sum()):
+        warnings.warn("The truth and the model differ in their thin walls.", stacklevel=2)
+
+
+def _plates(flow: Flow) -> Array:
+    """The corners of the box around them, and with none, a single row."""
+    grid = flow.grid
+    held = [n for n in grid.inner if str(flow.boundaries.get(n, "outflow")) != "outflow"]
+    if not held:
+        return np.zeros((1, grid.dim))
+    cells, facets = np.concatenate([grid.boundaries[name] for name in held]).T
+    sides = np.array(entities(grid.cell_type, grid.dim - 1))[facets]
+    points = grid.points[grid.cells[cells[:, None], sides].ravel()]
+    return np.array([points.min(axis=0), points.max(axis=0)])
 
 
 def beyond(space: Space, other: Space) -> Array:

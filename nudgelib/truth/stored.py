@@ -19,7 +19,7 @@ from nudgelib.solver.partition import times
 from nudgelib.solver.space import Space
 from nudgelib.storage.cache import Hold
 from nudgelib.storage.frames import Frames
-from nudgelib.truth.domains import check_same_domain
+from nudgelib.truth.domains import check_same_domain, check_same_plates
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +91,7 @@ class StoredTruth:
         if model.grid not in self._fitting:
             check_same_domain(self.space, model.grid)
             self._fitting.add(model.grid)
+        check_same_plates(self.flow, model)
         if not (self.covers(model.t_start) and self.covers(model.t_end)):
             raise InputError(
                 f"The model runs from t = {model.t_start:g} to {model.t_end:g}, but {self._span}."
