@@ -136,3 +136,10 @@ def test_controllers_and_theory_need_no_finite_elements_and_solvers_no_plotting(
     loaded = "; import sys; print(*sys.modules)"
     assert "dolfinx" not in python("-c", "import nudgelib.controllers.registry" + loaded).stdout
     assert "matplotlib" not in python("-c", "import nudgelib.assimilation.sweep" + loaded).stdout
+
+
+def test_algorithm1_may_double_only_once_a_step():
+    grown = {"chi": 2, "estimate": 9, "previous_estimate": 1}
+    assert nl.Algorithm1(once=True).judge(nl.Trial(**grown)) == nl.Decision(False, 4)
+    assert nl.Algorithm1(once=True).judge(nl.Trial(**grown, repeats=1)) == nl.Decision(True, 2)
+    assert nl.Algorithm1().judge(nl.Trial(**grown, repeats=1)) == nl.Decision(False, 4)

@@ -30,7 +30,9 @@ def run(python, tmp_path):
             }
         (executed,) = tmp_path.glob("notebooks/*.ipynb")
         outputs = [o for cell in nbformat.read(executed, 4).cells for o in cell.get("outputs", [])]
-        assert not [o.text for o in outputs if o.get("name") == "stderr"]
+        said = "".join(o.text for o in outputs if o.get("name") == "stderr").splitlines()
+        assert all(line.startswith("ResolutionWarning: ") for line in said)
+        assert name in ("06", "08", "11") or bool(said) == (name == "03")
         assert not [o for o in outputs if "Error:" in o.get("data", {}).get("text/plain", "")]
         return lambda table: pd.read_csv(tmp_path / "data" / f"{table}.csv", comment="#")
 
@@ -39,7 +41,7 @@ def run(python, tmp_path):
 
 def test_06_open_problems(run):
     results = run("06")("open_problems/controllers")
-    assert results.groupby(["flow", "sensors", "noise"])["controller"].nunique().tolist() == [4] * 6
+    assert results.groupby(["flow", "sensors", "noise"])["controller"].nunique().tolist() == [5] * 6
     noisy = results.query("flow == 'plate' and sensors == 'dense' and noise == 0.1")
     errors = noisy.groupby("controller")["relative_error"].max()
     assert errors["whiteness"] < 0.5 * errors["algorithm2"]
@@ -88,20 +90,35 @@ def test_05_verification(run):
     steady = read("verification/benchmarks").query("benchmark == '2D-1'").set_index("quantity")
     assert steady["measured"]["drag"] == pytest.approx(5.5795, rel=0.01)
     assert steady["measured"]["pressure drop"] == pytest.approx(0.11752, rel=0.02)
+    hardest = read("verification/drag_against_chi").iloc[-1]
+    assert hardest["drag"] == pytest.approx(5.58, rel=0.05) and hardest["plain_drag"] > 20
     lift = read("verification/lift_error").set_index("controller")["relative_lift_error"]
     assert lift["whiteness"] < 0.5 * lift["none"]
 
 
 def test_07_your_flow_and_its_files_as_a_users_own(run, tmp_path):
     skill = run("07")("your_flow/skill")
-    assert skill["controller"].tolist() == ["whiteness", "thermostat", "none"]
+    assert skill["controller"].tolist() == ["selftuning", "thermostat", "constant", "none"]
     assert skill["skill"][0] > 0.3
     example, own = tmp_path / "data" / "your_flow", tmp_path / "my $data; 1.txt"
     own.write_text(
         (example / "sensors.csv").read_text().replace(",", ";").replace(".", ","), "utf-16"
     )
-    again = run("07", mesh_file=example / "channel.msh", observations_file=own)("your_flow/skill")
-    pd.testing.assert_frame_equal(again, skill)
+    again = run("07", mesh_file=example / "channel.msh", observations_file=own, grad_div=0.05)
+    pd.testing.assert_frame_equal(again("your_flow/skill"), skill)
+
+
+def test_08_resolved_cylinders(run):
+    read = run("08")
+    divergence = read("resolved_cylinders/statistics").set_index("variant")["divergence"]
+    assert divergence["Scott–Vogelius"] < 1e-5 < divergence["truth"] < 0.1
+    assert divergence["the paper's scheme"] > 0.5
+    errors = read("resolved_cylinders/one_at_a_time").set_index("variant")["relative_error"]
+    assert errors["γ = 0.1"] < 0.5 * errors["none"]
+
+
+def test_11_one_doubling(run):
+    assert run("11")("one_doubling/dns")["repeats"].max() == 1
 
 
 SMALL = "{quick: 'true', mesh_n: 3, dts: '1,1/2', long_t_end: 0, Factor: 1.5, chi_max: 1e4, nu: %s}"
@@ -110,7 +127,7 @@ SMALL = "{quick: 'true', mesh_n: 3, dts: '1,1/2', long_t_end: 0, Factor: 1.5, ch
 def test_plain_papermill_repeats_itself_and_check_catches_a_changed_viscosity(
     python, tmp_path, monkeypatch
 ):
-    for name, nu in [("first", 1), ("second", 1), ("changed", 1.02)]:
+    for name, nu in [("first", 1), ("second", 1), ("changed", 1.01)]:
         monkeypatch.setenv("NUDGELIB_CACHE", str(tmp_path / name / "cache"))
         words = ["-y", SMALL % nu, "-p", "output_dir", name]
         python(
@@ -125,7 +142,7 @@ def test_plain_papermill_repeats_itself_and_check_catches_a_changed_viscosity(
     assert "no drift" in python(*check, tmp_path / "second").stdout
     done = python(*check, tmp_path / "changed", check=False)
     assert done.returncode == 1
-    assert "accuracy/table1.csv: error differs" in done.stdout and "nu = 1.02" in done.stdout
+    assert "accuracy/table1.csv: error differs" in done.stdout and "nu = 1.01" in done.stdout
 
 
 def test_plain_papermill_refuses_a_misspelt_name(python, tmp_path):

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import tomllib
 import zipfile
 from pathlib import Path
@@ -68,3 +69,16 @@ def test_the_benchmark_runs_and_its_solvers_agree(python, tmp_path):
     python("-m", "nudgelib", "bench", "--quick", "--out", tmp_path)
     table = pd.read_csv(tmp_path / "bench" / "steps.csv")
     assert len(table) == 10 and (table["difference"] < 1e-6).sum() == 9
+
+
+def test_a_log_gets_whole_lines_of_progress_with_the_time_left(monkeypatch, capsys):
+    from nudgelib import progress
+
+    monkeypatch.setattr(progress, "LOG_SECONDS", 1e-9)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    with progress.progress_bar("work", 4) as show:
+        show(1), show(2)
+    lines = capsys.readouterr().out.split("\n")
+    assert (
+        re.fullmatch(r"work:  25%.* 1/4 steps \[[\d:]+<[\d:]+\]", lines[0]) and "4/4" in lines[-2]
+    )

@@ -8,7 +8,7 @@ import pytest
 import nudgelib as nl
 from nudgelib import theory
 from nudgelib.companion.paper import a_priori, accuracy, flat_plate, offset_cylinders, saturation
-from nudgelib.companion.report.claims import judge, ledger_page
+from nudgelib.companion.report.claims import Claim, Reading, judge, ledger_page, smaller
 from nudgelib.companion.report.drift import drifts
 from nudgelib.companion.report.output import write_table
 
@@ -25,7 +25,7 @@ SECTIONS = {
 def test_the_ledger_follows_from_the_committed_tables_and_the_docs_show_it():
     ledger = pd.read_csv(ROOT / "data/claims.csv", dtype=str, keep_default_na=False)
     rows = [
-        judge(s, module.claims(), ROOT / "data" / folder)
+        judge(s, module.claims()[module is saturation :], ROOT / "data" / folder)
         for s, (module, folder) in SECTIONS.items()
     ]
     assert pd.concat(rows).to_numpy().tolist() == ledger.to_numpy().tolist()
@@ -90,3 +90,16 @@ def test_the_scaling_laws_follow_from_the_conditions(dim, powers):
 
 def test_the_required_chi_is_a_running_mean():
     np.testing.assert_allclose(theory.required_chi([2, 6, 1], nu=0.5, dim=2, chi0=1), [3, 5, 4])
+
+
+def test_close_runs_tie_and_a_reading_that_turns_a_verdict_is_named(tmp_path):
+    pd.DataFrame({"change": [0, -0.02, 0.01]}).to_csv(tmp_path / "numerical_error.csv")
+    pd.DataFrame({"a": [1.0]}).to_csv(tmp_path / "runs.csv")
+    doubled = Reading("theirs", "ours", lambda name, ours: ours(name) * (1 + (name == "runs")))
+
+    def below(b, *others):
+        return Claim("", "", "", lambda t: ("", smaller(t("runs")["a"], b, t)), "", others)
+
+    rows = judge("", [*map(below, (1.03, 1.01, 0.99, 0.97)), below(1.5, doubled)], tmp_path)
+    assert rows["verdict"].tolist() == ["agrees", "tie", "tie", "differs", "depends on the reading"]
+    assert "It agrees with ours. It differs with theirs" in rows["note"].iloc[-1]

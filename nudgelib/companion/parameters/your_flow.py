@@ -31,7 +31,7 @@ PARAMETERS = {
     "grad_div": Parameter(number(least=0), None),
     "dt": Parameter(POSITIVE, 0.02, 0.04),
     "t_end": Parameter(POSITIVE, 10.0, 4.0),
-    "controller": Parameter(CONTROLLER, "whiteness"),
+    "controller": Parameter(CONTROLLER, "selftuning"),
     "chi0": Parameter(POSITIVE, 1.0),
     "hold_out": Parameter(number(above=0, below=1), 0.2),
     "seed": Parameter(SEED, 0),
