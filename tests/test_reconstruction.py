@@ -148,12 +148,24 @@ def test_data_that_do_not_fit_are_doubted(change, doubt):
     assert any(doubt in text for text in run.notes["warnings"])
 
 
+def test_a_window_beyond_the_vectors_is_doubted():
+    with pytest.warns(UserWarning) as caught:
+        nl.reconstruct(points(frames(t=TIMES[:4])), NU, window=box(0, 6, 0, 4), **COARSE)
+    assert any("edge is far from any vector" in str(warning.message) for warning in caught)
+
+
+def test_an_outline_may_close_itself_to_round_off():
+    angles = np.linspace(0, 2 * np.pi, 9)
+    assert len(nl.Polygon(np.c_[np.cos(angles), np.sin(angles)]).points) == 8
+
+
 def test_the_filter_needs_no_low_rank_and_spares_clean_data():
     random, t = np.random.default_rng(0), np.arange(200.0)
     rates, phases = random.uniform(0, [[[0.6]], [[6.3]]], (2, 30, 40))
     signal = np.sin(rates * t[:, None, None] + phases).sum(axis=1) / 15**0.5
-    assert (smooth(t, signal + random.normal(0, 0.2, signal.shape)) - signal).std() < 0.6 * 0.2
-    assert (smooth(t, signal) - signal).std() < 1e-3
+    noisy = signal + random.normal(0, 0.2, signal.shape)
+    assert (smooth(t, noisy[:, :5], noisy[:, 5:]) - signal[:, :5]).std() < 0.6 * 0.2
+    assert (smooth(t, signal, signal) - signal).std() < 1e-3
 
 
 def test_a_round_view_gets_no_corners():

@@ -49,7 +49,10 @@ class Polygon:
 
     def __post_init__(self) -> None:
         given = _pairs(self.points, "points must be rows of two finite numbers, (x, y)")
-        corners = [a for a, b in zip(given, given[1:] + given[:1], strict=True) if a != b]
+        gaps = np.linalg.norm(given - np.roll(given, -1, axis=0), axis=1)
+        corners = [
+            corner for corner, gap in zip(given, gaps, strict=True) if gap > 1e-6 * gaps.sum()
+        ]
         object.__setattr__(self, "points", tuple(corners))
         if len(corners) < 3 or np.linalg.matrix_rank(self._sides()[1], rtol=1e-9) < 2:
             raise InputError("A Polygon needs three corners that are not on one line.")
@@ -104,6 +107,6 @@ def _pairs(rows: Any, rule: str) -> list[tuple[float, ...]]:
         array = np.array(rows, dtype=float)
     except (TypeError, ValueError):
         array = np.zeros(0)
-    if array.shape[1:] != (2,) or not np.isfinite(array).all():
+    if array.shape[1:] != (2,) or not array.size or not np.isfinite(array).all():
         raise InputError(f"{rule}.")
     return list(map(tuple, array.tolist()))

@@ -14,13 +14,15 @@ from scipy.spatial import KDTree
 
 from nudgelib.arrays import Array
 from nudgelib.flows.grid import Grid
-from nudgelib.reconstruction.frames import Frame
+from nudgelib.reconstruction.frames import Frame, Frames
 from nudgelib.reconstruction.smoothing import smooth
 from nudgelib.reconstruction.stream import Stream
 from nudgelib.reconstruction.window import EDGE
 
 WAVES = 10
 """The long waves are those that fit into the edge at most this many times."""
+PROBES = 400
+"""How many places show the filter how the flow as a whole moves."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,14 +61,15 @@ def fit_frames(stream: Stream, frames: Sequence[Frame], grid: Grid) -> Array:
     return stream.fit(frames, base)
 
 
-def edge_velocity(stream: Stream, times: Array, fits: Array, grid: Grid) -> EdgeVelocity:
-    """The `fits` at `times` on the edge of `grid`: filtered, and with no net flux."""
-    points, areas = _open_nodes(grid)
-    normals = areas / np.linalg.norm(areas, axis=1, keepdims=True)
-    raw = fits @ stream.velocities(points).T
-    values, waves = smooth(times, raw), _long_waves(points, areas)
-    weighted = waves * np.linalg.norm(areas, axis=1).repeat(2)[:, None]
-    values += (smooth(times, raw @ weighted) - values @ weighted) @ waves.T
+def edge_velocity(stream: Stream, frames: Frames, fits: Array, grid: Grid) -> EdgeVelocity:
+    """The `fits` to the frames on the edge of `grid`: filtered, and with no net flux."""
+    times, (points, areas), probes = frames.times, _open_nodes(grid), frames.vectors[0][0]
+    probes = probes[np.random.default_rng(0).permutation(len(probes))[:PROBES]]
+    lengths, waves = np.linalg.norm(areas, axis=1, keepdims=True), _long_waves(points, areas)
+    normals, weighted = areas / lengths, waves * lengths.repeat(2, axis=0)
+    raw, whole = (fits @ stream.velocities(places).T for places in (points, probes))
+    values, sizes = np.hsplit(smooth(times, np.hstack([raw, raw @ weighted]), whole), [areas.size])
+    values += (sizes - values @ weighted) @ waves.T
     values -= np.outer(values @ areas.ravel(), normals) / np.vdot(areas, normals)
     return EdgeVelocity(KDTree(points), CubicSpline(times, values.reshape(len(times), -1, 2)))
 

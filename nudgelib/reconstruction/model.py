@@ -92,7 +92,7 @@ class Model:
         self.stream = Stream(window, knots, self.footprint)
         self.fits = fit_frames(self.stream, frames.vectors, grid)
         if edge is None:
-            edge = edge_velocity(self.stream, frames.times, self.fits, grid)
+            edge = edge_velocity(self.stream, frames, self.fits, grid)
         steps = math.ceil(frames.interval / (given.dt or COURANT * size / speed) - 1e-6)
         flow = Flow(
             grid,

@@ -23,6 +23,8 @@ from nudgelib.tuning.skill import skill
 
 STEPS, FRAMES = 120, 10
 """A trial lasts at least this long, if the record does."""
+HANDICAP = 0.003
+"""Means over windows hide the errors that they cause, so they must win by this share of speed."""
 
 
 def choose(rivals: Sequence[Model], given: Choices) -> tuple[Model, Case, dict[str, Any]]:
@@ -30,10 +32,11 @@ def choose(rivals: Sequence[Model], given: Choices) -> tuple[Model, Case, dict[s
     rate, notes = rivals[0].frames.speed / rivals[0].size, {}
     first = Constant(rate / 5 if given.chi is None else given.chi)
 
-    def miss(rival: Model) -> float:
-        return judge(rival, rival.case.replace(controller=first), "footprint")["held_out_error"]
+    def cost(rival: Model) -> float:
+        miss = judge(rival, rival.case.replace(controller=first), "footprint")["held_out_error"]
+        return math.hypot(miss, HANDICAP * rival.frames.speed * rival.footprint.any())
 
-    model = min(rivals, key=miss) if len(rivals) > 1 else rivals[0]
+    model = min(rivals, key=cost) if len(rivals) > 1 else rivals[0]
     case = model.case.replace(controller=first)
     if unknown := [name for name in ("chi", "nu") if getattr(given, name) is None]:
         what, nu = unknown[0] if len(unknown) == 1 else "both", case.flow.nu
@@ -58,7 +61,7 @@ def judge(model: Model, case: Case, title: str) -> Any:
 def restart(model: Model, case: Case) -> Run:
     """A trial that starts from a later frame, with fields at the frames."""
     times = model.frames.times
-    trial = _shortened(model, case, len(times) // 4, stretch=1.5)
+    trial = _shortened(model, case, max(len(times) // 4, 1), stretch=1.5)
     with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
         return run_frames(trial, times, "start-up")
 

@@ -9,16 +9,20 @@ from scipy.spatial import KDTree
 
 from nudgelib.arrays import Array
 from nudgelib.assimilation.run import Run
+from nudgelib.reconstruction.edge import EdgeVelocity
 from nudgelib.reconstruction.frames import Frames
 from nudgelib.reconstruction.model import Model
 from nudgelib.reconstruction.trials import judge, restart
+from nudgelib.reconstruction.window import EDGE
 from nudgelib.tuning.skill import skill
 
 FORGOTTEN = 0.02
 """The start-up is over when two starts differ by this share of a field's variation in space."""
 STILL = 0.01
 """Variations below this share of the speed are no scale to measure against."""
-MOST_SOURCES, MOST_FORCE = 0.1, 0.2
+MOST_SOURCES, MOST_FORCE = 0.1, 0.1
+FAR, MOST_BLIND = 3.5, 0.1
+"""In spacings, and the share of the edge that may be so far from the vectors."""
 VAGUE = 1.7
 """The ratio of the ends of an interval that does not fix ν."""
 LONGEST_GAP = 4.5
@@ -49,9 +53,18 @@ def assess(model: Model, run: Run) -> dict[str, Any]:
         "held_out_error": float(scores["held_out_error"]),
         "interpolation_error": float(scores["interpolation_error"]),
         "start_up": start_up,
+        "blind_edge": _blind_share(model),
         "sources": _lasting_miss(frames, fitted) / max(variation, floor),
         "unexplained_force": force / max(float(inertia.mean()), floor * frames.speed / model.size),
     }
+
+
+def _blind_share(model: Model) -> float:
+    """The share of the edge that took its velocity from vectors far away."""
+    if not isinstance(edge := model.case.flow.boundaries[EDGE], EdgeVelocity):
+        return 0.0
+    seen = KDTree(np.vstack([points for points, _ in model.frames.vectors[:10]]))
+    return float(np.mean(seen.query(edge.nodes.data)[0] > FAR * model.spacing))
 
 
 def _start_up(run: Run, later: Run) -> float | None:
@@ -98,6 +111,10 @@ def doubts(notes: dict[str, Any], frames: Frames) -> list[str]:
         "body wrong.": notes["unexplained_force"] > MOST_FORCE,
         f"The data cannot fix ν: anything from {low:.3g} to {high:.3g} fits them. Give nu.": (
             high > VAGUE * low
+        ),
+        f"{notes['blind_edge']:.0%} of the window's edge is far from any vector, and the edge "
+        "decides the pressure. Give a smaller window, or the body that the mask hides.": (
+            notes["blind_edge"] > MOST_BLIND
         ),
         "The run has not forgotten its start within the time that was tested. Give more frames, "
         "or a larger chi.": notes["start_up"] is None,

@@ -32,6 +32,7 @@ PARAMETERS = {
     "units": Parameter(structure, None),
     "columns": Parameter(structure, None),
     "flip_y": Parameter(flag_or_number, False),
+    "footprint": Parameter(number(least=0), None),
     "chi": Parameter(POSITIVE, None),
     "noise": Parameter(number(least=0), 0.03),
     "seed": Parameter(SEED, 0),
