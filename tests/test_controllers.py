@@ -83,11 +83,24 @@ def test_whiteness_finds_the_kalman_gain_of_a_random_walk(chi0):
     assert np.median(chosen[200:]) == pytest.approx(0.105, rel=0.15)
 
 
+@pytest.mark.parametrize(("misses", "change"), [((2, 1), 0.5), ((1, 2), -0.5), ((1, 1), 0)])
+def test_selftuning_moves_toward_the_better_scout(misses, change):
+    decision = nl.SelfTuning().judge(Trial(chi=0.5, scouts=np.array(misses)[:, None]))
+    assert decision.accept and decision.chi == pytest.approx(0.5 * math.exp(change))
+
+
+@pytest.mark.parametrize(("chi", "steps", "bound"), [(0, 0, 10), (0.5, 90, 1), (1e4, 0, 200)])
+def test_selftuning_keeps_between_a_running_mean_and_its_ceiling(chi, steps, bound):
+    decision = nl.SelfTuning().judge(Trial(chi=chi, dt=0.01, memory={"steps": steps}))
+    assert not decision.accept and decision.chi == pytest.approx(bound)
+
+
 sizes = st.floats(0, 1e9)
 controllers = st.one_of(
     st.builds(nl.Algorithm1, st.floats(1e-3, 1e6), st.floats(1, 5), st.floats(0, 0.99)),
     st.builds(nl.Algorithm2, st.floats(1e-3, 1e6)),
     st.builds(nl.Whiteness, st.floats(1e-3, 1e6)),
+    st.builds(nl.SelfTuning, st.floats(1e-3, 1e6)),
 )
 
 

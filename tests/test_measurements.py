@@ -33,7 +33,7 @@ def run(flow, data, controller):
     return nl.assimilate(nl.Case(flow, data, controller), cache=False)
 
 
-@pytest.mark.parametrize("name", ["algorithm1", "algorithm2", "whiteness", "constant"])
+@pytest.mark.parametrize("name", ["algorithm1", "algorithm2", "whiteness", "selftuning"])
 def test_every_controller_works_from_the_data_alone(flow, table, name):
     data, controller = nl.Measurements(table), nl.make_controller(name, chi0=10)
     skill = nl.skill([run(flow, data, controller), run(flow, data, nl.NoNudging())], after=0.3)
@@ -90,6 +90,14 @@ def test_tracks_bridge_short_gaps_only():
     np.testing.assert_allclose(seen, expected)
 
 
+def test_tracks_do_not_flatten_a_wave():
+    """At eight reports a period, straight lines would lose 5% of the amplitude."""
+    times, between = np.arange(20.0), np.arange(4, 12, 0.05)
+    tracks = Tracks(np.zeros(20, int), times, np.sin(np.pi / 4 * times)[:, None], 1, None, 0.05)
+    found, true = np.array([tracks.at(t)[0, 0] for t in between]), np.sin(np.pi / 4 * between)
+    assert found @ true / (true @ true) == pytest.approx(1, abs=0.006)
+
+
 def test_data_that_do_not_fit_the_flow_are_refused(flow, table, tmp_path):
     table.assign(x=1000 * table["x"]).to_csv(tmp_path / "far.csv", index=False)
     for source, message in [
@@ -141,13 +149,13 @@ def test_silent_sensors_and_the_order_of_rows_change_nothing(layout):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("controller", [nl.Whiteness()], ids=lambda c: c.name)
+@pytest.mark.parametrize("controller", [nl.Whiteness(), nl.SelfTuning()], ids=lambda c: c.name)
 def test_units_origins_and_the_angle_of_view_change_nothing(layout, controller):
     random, table = np.random.default_rng(2), sampled(LAYOUTS[layout])
     table["sensor"] = np.tile([f"s{k}" for k in range(36)], len(TIMES))
     table[["u", "v"]] += random.normal(0, 0.1, (len(table), 2))
     expected = outcome(table, BOX, controller, 0.2)
-    for length, time, start, angle in [(1e-3, 1e-7, 0, 0), (50, 2.5, 9e8, 0), (1, 1, -3, 0.5)]:
+    for length, time, start, angle in [(1e-3, 1e-7, 0, 0), (50, 2.5, 1.7e9, 0), (1, 1, -3, 0.5)]:
         turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
         shift, other = random.normal(size=2), table.assign(t=start + time * table["t"])
         other[["x", "y"]] = length * (table[["x", "y"]].to_numpy() @ turn + shift)

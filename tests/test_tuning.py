@@ -76,13 +76,34 @@ def tune(case, *arguments, **options):
 
 
 @pytest.mark.parametrize("spoil", [None, overlapping, lasting])
-def test_tune_comes_near_the_best_constant(spoil):
+def test_tune_and_the_rule_come_near_the_best_constant(spoil):
     case = nl.Case(channel(nu=1.15 * NU, initial=None), measured(0.2, spoil=spoil, hold_out=0))
     errors = [true_error(case.replace(controller=nl.Constant(chi))) for chi in (1, 2, 4, 8, 30)]
     assert errors[-1] > 1.5 * min(errors) < errors[0]
     tuning = tune(case)
     assert len(tuning.table) <= 12 and tuning.case.data is case.data and not tuning.notes
     assert true_error(tuning.case) < 1.1 * min(errors)
+    # Thirty frames are few for a rule that learns as it goes.
+    for start in (tuning.chi / 100, tuning.chi * 100):
+        assert true_error(case.replace(controller=nl.SelfTuning(start))) < 1.4 * min(errors)
+
+
+@pytest.mark.parametrize("observation", [nl.Projection(), nl.CellMeans()], ids=repr)
+def test_the_rule_works_in_a_twin(observation):
+    flow = channel(nu=1.15 * NU, initial=None, exact=exact)
+    case = nl.Case(flow, nl.ExactTruth(flow), observation=observation, effects=[nl.Noise(0.3)])
+    controllers = [nl.SelfTuning(), *map(nl.Constant, (1, 3, 40))]
+    runs = [nl.assimilate(case.replace(controller=c), cache=False) for c in controllers]
+    rule, *constants = nl.late_means(runs)["relative_error"]
+    assert rule < 1.3 * min(constants) < max(constants) / 1.5
+
+
+def test_an_extended_run_of_the_rule_equals_an_unbroken_one():
+    case = nl.Case(channel(t_end=0.8, initial=None), measured(0.1, GRID[::5]), nl.SelfTuning())
+    half = nl.assimilate(case.replace(flow=case.flow.replace(t_end=0.4)), cache=False)
+    whole = nl.assimilate(case, cache=False).history
+    pd.testing.assert_frame_equal(nl.extend(half, 0.8).history, whole, check_exact=True)
+    assert whole["chi"].nunique() > 3
 
 
 def test_the_sensors_that_report_the_skill_do_not_choose():

@@ -91,10 +91,11 @@ def check_open_range(chi0: float, chi_max: float) -> None:
     checks.number("chi0", chi0, least=0, most=None if chi_max == math.inf else chi_max)
 
 
-def share_at_bound(controller: Controller, chi: Array, dt: float) -> float:
-    """The share of the nudged steps at which χ was at the controller's floor or ceiling."""
-    if not len(chi := chi[chi > 0]):
-        return 0.0
-    cap = getattr(controller, "chi_max", math.inf)
-    lowest, highest = controller.bounds(dt) if hasattr(controller, "bounds") else (0, cap)
-    return float(np.mean((chi <= lowest * (1 + 1e-9)) | (chi >= highest * (1 - 1e-9))))
+def share_at_bound(controller: Controller, chi: Array, dt: float, first: int = 0) -> float:
+    """The share of the nudged steps, from row `first` on, with χ at a floor or a ceiling."""
+    skipped, chi = np.count_nonzero(chi[:first]), chi[chi > 0]
+    lowest, highest = 0, getattr(controller, "chi_max", math.inf)
+    if hasattr(controller, "bounds"):
+        lowest, highest = controller.bounds(dt, np.arange(len(chi)))
+    bound = ((chi <= lowest * (1 + 1e-9)) | (chi >= highest * (1 - 1e-9)))[skipped:]
+    return float(bound.mean()) if len(bound) else 0.0

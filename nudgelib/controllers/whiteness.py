@@ -38,8 +38,8 @@ class Whiteness:
         checks.number("gain", self.gain, above=0, most=1)
         checks.number("ceiling", self.ceiling, least=FLOOR)
 
-    def bounds(self, dt: float) -> tuple[float, float]:
-        """The least and the greatest χ at this time step."""
+    def bounds(self, dt: float, steps: object = 0) -> tuple[float, float]:
+        """The least and the greatest χ at the time step `dt`, after any number of steps."""
         return FLOOR / dt, min(self.chi_max, self.ceiling / dt)
 
     def judge(self, trial: Trial) -> Decision:

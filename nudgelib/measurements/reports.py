@@ -11,7 +11,8 @@ from nudgelib.measurements.dataset import Measurements
 class Tracks:
     """One quantity of many sensors, at any time.
 
-    Between two close reports it is interpolated. Otherwise a report counts at the nearest step.
+    Between two close reports it is interpolated, with slopes from the reports on either side.
+    Otherwise a report counts at the nearest step.
     """
 
     def __init__(
@@ -31,17 +32,22 @@ class Tracks:
 
     def at(self, t: float) -> Array:
         after = np.searchsorted(self._keys, self._slots + 1j * t)
-        back, ahead = (
-            np.where(keys.real == self._slots, abs(keys.imag - t), np.inf)
-            for keys in (self._keys[after - 1], self._keys[after])
-        )
-        bridged = back + ahead <= self._gaps * (1 + 1e-3)
-        share = (ahead < back).astype(float)
-        share[bridged] = back[bridged] / (back + ahead)[bridged]
-        early, late = self._values[after - 1], self._values[after]
-        values = (1 - share[:, None]) * early + share[:, None] * late
-        values[~bridged & (np.minimum(back, ahead) > self._dt / 2)] = np.nan
-        return values
+        near = np.clip(after + np.arange(-2, 2)[:, None], 0, len(self._keys) - 1)
+        keys, (first, early, late, last) = self._keys[near], self._values[near]
+        far = np.array([[-np.inf], [-np.inf], [np.inf], [np.inf]])
+        times = np.where(keys.real == self._slots, keys.imag - t, far)
+        with np.errstate(all="ignore"):
+            spans = np.diff(times, axis=0)[..., None]
+            before, bridged, beyond = spans <= np.reshape(self._gaps, (-1, 1)) * (1 + 1e-3)
+            rise, share = late - early, -times[1, :, None] / spans[1]
+            # Hermite's cubic: a straight line would flatten waves, as more viscosity does.
+            leaving = np.where(before, (late - first) * spans[1] / (spans[0] + spans[1]), rise)
+            arriving = np.where(beyond, (last - early) * spans[1] / (spans[1] + spans[2]), rise)
+            bend = (1 - share) * (leaving - rise) - share * (arriving - rise)
+            between = early + share * (rise + (1 - share) * bend)
+        nearest = np.where((times[2] < -times[1])[:, None], late, early)
+        nearest[np.minimum(-times[1], times[2]) > self._dt / 2] = np.nan
+        return np.where(bridged, between, nearest)
 
 
 class Reports:
@@ -68,7 +74,7 @@ class Reports:
         self.moving = bool((points != self.resting[sensors]).any())
         self._position = track(points) if self.moving else None
         self._components = [track(column[used, None]) for column in data.values.T]
-        self._trust = None if data.sigma is None else track(self.trust[used, None])
+        self._trust = None if data.sigma is None else track(np.log(self.trust[used, None]))
 
     def at(self, step: float) -> tuple[Array, Array]:
         """The sensors' positions, and their values, which are NaN while they are silent."""
@@ -83,7 +89,7 @@ class Reports:
 
     def trust_at(self, step: float) -> Array | float:
         """The sensors' weights by their uncertainty, as a column."""
-        return 1.0 if self._trust is None else np.nan_to_num(self._trust.at(step), nan=1)
+        return 1.0 if self._trust is None else np.exp(np.nan_to_num(self._trust.at(step)))
 
 
 def _trust(sigma: Array | None, rows: Array) -> Array:
@@ -91,5 +97,5 @@ def _trust(sigma: Array | None, rows: Array) -> Array:
     if sigma is None or not len(stated := sigma[rows & (sigma > 0) & np.isfinite(sigma)]):
         return np.broadcast_to(1.0, len(rows))
     least, usual = np.quantile(stated, [0.1, 0.5])
-    trust = (least / np.maximum(np.where(sigma >= 0, sigma, usual), least)) ** 2
+    trust = (least / np.clip(np.where(sigma >= 0, sigma, usual), least, 1e6 * least)) ** 2
     return trust / trust[rows].mean()

@@ -38,14 +38,15 @@ def skill(runs: Iterable[Run], after: float = -math.inf) -> pd.DataFrame:
     for run in runs:
         case, late, misses = run.case, _late(run, after), _misses(run, after)
         assert isinstance(case.data, Measurements)
+        chi, first = run.history["chi"].to_numpy(), len(run.history) - len(late)
         reference = free_error(case.flow, case.data)
         rows.append(
             {
                 **late.iloc[0][["controller", "chi0", *case.labels]],
                 **misses,
                 "skill": 1 - misses["held_out_error"] / reference if reference else math.nan,
-                "interpolation_error": baseline(case.data, case.flow, late.index[0] + 1),
-                "at_bound": share_at_bound(case.controller, late["chi"].to_numpy(), case.flow.dt),
+                "interpolation_error": baseline(case.data, case.flow, first + 1),
+                "at_bound": share_at_bound(case.controller, chi, case.flow.dt, first),
             }
         )
     return pd.DataFrame(rows)
