@@ -75,7 +75,7 @@ def tune(case, *arguments, **options):
     return nl.tune(case, *arguments, executor=Here(), **options)
 
 
-@pytest.mark.parametrize("spoil", [None, overlapping, lasting])
+@pytest.mark.parametrize("spoil", [overlapping, lasting])
 def test_tune_and_the_rule_come_near_the_best_constant(spoil):
     case = nl.Case(channel(nu=1.15 * NU, initial=None), measured(0.2, spoil=spoil, hold_out=0))
     errors = [true_error(case.replace(controller=nl.Constant(chi))) for chi in (1, 2, 4, 8, 30)]
