@@ -66,15 +66,15 @@ def test_the_viscosity_is_found():
     assert run.case.flow.nu == pytest.approx(NU, rel=0.05)
 
 
-@pytest.mark.parametrize(("side", "taken"), [(0.025, "means over windows"), (0, "points")])
+@pytest.mark.parametrize(("side", "taken"), [(0.04, "means over windows"), (0, "points")])
 def test_the_drag_of_schaefer_and_tureks_cylinder(side, taken):
     truth = nl.assimilate(nl.Case(nl.schaefer_turek("2D-1", 0.05, dt=0.5), save_every=20))
-    nodes = np.mgrid[0.05:0.5:0.025, 0.0175:0.4:0.025].reshape(2, -1).T
+    nodes = np.mgrid[0.03:0.6:0.04, 0.025:0.4:0.04].reshape(2, -1).T
     shifts = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)]) * side / 12**0.5
     frame = sum(truth.at(20, nodes + shift)[["u", "v"]] for shift in shifts) / 4
     table = pd.concat(frame.assign(t=0.2 * k, x=nodes[:, 0], y=nodes[:, 1]) for k in range(10))
     bodies = {"cylinder": nl.Circle((0.2, 0.2), 0.05)}
-    run = nl.reconstruct(table, 1e-3, bodies, chi=3, size=0.04, dt=0.1)
+    run = nl.reconstruct(table, 1e-3, bodies, chi=3, size=0.03, dt=0.1)
     assert f"taken as {taken}" in run.notes["summary"]
     assert 500 * run.history["force_x_cylinder"].iloc[-1] == pytest.approx(5.5795, rel=0.01)
     front, back, inside = run.at(1.8, [(0.15, 0.2), (0.25, 0.2), (0.2, 0.2)])["p"]
