@@ -102,6 +102,7 @@ NOTEBOOKS = {
         "spacings": Parameter(several(POSITIVE), [0.1, 0.2, 0.4], [0.4]),
     },
     "09_piv": piv.PARAMETERS,
+    "10_choosing_chi": {**COMMON, "seed": Parameter(SEED, 100)},
     "11_one_doubling": COMMON,
 }
 FOLDERS = {name: name[3:].removesuffix("_scaling") for name in NOTEBOOKS}

@@ -12,6 +12,7 @@ CONTROLLERS: dict[str, dict[str, Any]] = {
     "algorithm2": {"label": "Algorithm 2", "color": "#D55E00", "linestyle": "--", "marker": "s"},
     "constant": {"label": "constant χ", "color": "#009E73", "linestyle": "-.", "marker": "^"},
     "whiteness": {"label": "whiteness", "color": "#CC79A7", "linestyle": "-", "marker": "D"},
+    "selftuning": {"label": "self-tuning", "color": "#332288", "linestyle": "-", "marker": "P"},
     "none": {"label": "no nudging", "color": "#777777", "linestyle": ":", "marker": "x"},
 }
 OTHERS = ("#E69F00", "#56B4E9", "#332288", "#882255", "#999933")
