@@ -156,3 +156,10 @@ def test_a_flow_that_does_not_depend_on_nu_cannot_fix_it(noise):
 def test_bad_searches_are_refused(options, message):
     with pytest.raises(nl.InputError, match=message):
         tune(**{"case": nl.Case(channel(), measured(0, GRID[::9]))} | options)
+
+
+def test_notebook_10(python, tmp_path):
+    python("-m", "nudgelib", "notebook", "10", "--quick", "--out", tmp_path)
+    read = {file.stem: pd.read_csv(file) for file in tmp_path.glob("data/choosing_chi/*.csv")}
+    assert read["skill"]["skill"][0] > 0.5 and len(read["viscosity"]) == 1
+    assert read["methods"].set_index("method")["ratio"]["tune"] < 1.1

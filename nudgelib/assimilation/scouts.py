@@ -67,4 +67,5 @@ class Scouts:
         if isinstance(batch.observer, Averages) and count > 1:
             hidden = np.random.default_rng(0).permutation(count) < count / FOLDS
             return Batch(batch.observer, np.where(hidden[:, None], np.nan, batch.data)), hidden
-        return (batch, None) if step % FOLDS else (None, np.ones(count, dtype=bool))
+        skipped = np.random.default_rng(step).integers(FOLDS) == 0
+        return (None, np.ones(count, dtype=bool)) if skipped else (batch, None)

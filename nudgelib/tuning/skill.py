@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 
 import pandas as pd
 
@@ -10,8 +11,7 @@ from nudgelib.assimilation.case import Case
 from nudgelib.assimilation.run import Run
 from nudgelib.assimilation.single import assimilate
 from nudgelib.controllers.interface import share_at_bound
-from nudgelib.errors import InputError
-from nudgelib.flows.flow import Flow
+from nudgelib.errors import InputError, SolveError
 from nudgelib.measurements.dataset import Measurements
 from nudgelib.tuning.baseline import interpolation_error
 
@@ -23,23 +23,25 @@ def skill(runs: Iterable[Run], after: float = -math.inf) -> pd.DataFrame:
     `interpolation_error` is the miss of linear interpolation between the assimilated sensors.
     `at_bound` is the share of steps with χ at the controller's floor or ceiling.
     `skill` is 1 − error / error of the same model and data without nudging. It needs a run
-    without nudging among `runs`; those of any other models are then computed.
+    without nudging among `runs`; those of any other models are then computed, if they can be.
     """
     runs = list(runs)
     baseline = functools.cache(interpolation_error)
     free = {(r.case.flow, r.case.data): r for r in runs if _is_free(r)}
 
-    def free_error(flow: Flow, data: Measurements) -> float:
-        if free and (flow, data) not in free:
-            free[flow, data] = assimilate(Case(flow, data))
-        return _misses(free[flow, data], after)["held_out_error"] if free else math.nan
+    def free_error(case: Case) -> float:
+        if free and (case.flow, case.data) not in free:
+            with suppress(InputError, SolveError):  # A loaded case may lack its functions.
+                free[case.flow, case.data] = assimilate(Case(case.flow, case.data))
+        own = free.get((case.flow, case.data))
+        return _misses(own, after)["held_out_error"] if own else math.nan
 
     rows = []
     for run in runs:
         case, late, misses = run.case, _late(run, after), _misses(run, after)
         assert isinstance(case.data, Measurements)
         chi, first = run.history["chi"].to_numpy(), len(run.history) - len(late)
-        reference = free_error(case.flow, case.data)
+        reference = free_error(case)
         rows.append(
             {
                 **late.iloc[0][["controller", "chi0", *case.labels]],
