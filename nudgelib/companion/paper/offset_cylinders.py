@@ -29,6 +29,8 @@ def claims() -> list[Claim]:
             "after t = 2",
             "‖∇u‖/‖u‖ first passes twice its value at t = 1 between t = 1.8 and 3",
             _onset,
+            "This criterion sees fine scales, which noise supplies at once. The resolved wake "
+            "also rolls up between t = 2 and 3, but into larger eddies.",
         ),
     ]
     for name, title, deadline in ("dns", "DNS", 10.0), ("urans", "URANS", 2.5):

@@ -83,9 +83,10 @@ def judge(section: str, claims: Iterable[Claim], folder: Path | None) -> pd.Data
 
 def _verdict(claim: Claim, ours: Tables) -> tuple[str, str, str]:
     measured, verdict = claim.under(None, ours)
-    note = [f"Criterion: {claim.criterion}.", claim.why * (verdict != "agrees")]
     others = [(reading, *claim.under(reading, ours)) for reading in claim.others]
-    if turned := [other for other in others if {other[2], verdict} == {"agrees", "differs"}]:
+    turned = [other for other in others if {other[2], verdict} == {"agrees", "differs"}]
+    note = [f"Criterion: {claim.criterion}.", claim.why * (verdict != "agrees" or bool(turned))]
+    if turned:
         usual = " and ".join(dict.fromkeys(reading.usual for reading, _, _ in turned))
         note.append(f"It {verdict} with {usual}.")
         note += [f"It {other} with {reading.name}: {text}." for reading, text, other in turned]

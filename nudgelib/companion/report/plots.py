@@ -72,11 +72,12 @@ def plot_with_ratios(history: pd.DataFrame, column: str, tie: float) -> Any:
         base = nudged[(nudged["controller"] == name) & (nudged["chi0"] == chi0)].set_index("t")
         excess = 100 * (nudged[column] / nudged["t"].map(base[column]) - 1)
         plot_history(nudged.assign(excess=excess), "excess", low, legend=False)
-        low.set_yscale("symlog", linthresh=0.01, linscale=0.6)
+        if excess.abs().max() > 0.1:
+            low.set_yscale("symlog", linthresh=0.01, linscale=0.6)
         low.set_ylim(low.get_ylim())
         low.axhspan(-100 * tie, 100 * tie, color="#eeeeee", zorder=0, label="a tie")
         low.yaxis.set_major_formatter("{x:g}%")
-        low.set_ylabel(f"above {style_of(name)['label']}, $\\chi_0$ = {chi0:g}")
+        low.set_ylabel(f"above {style_of(name)['label']},\n$\\chi_0$ = {chi0:g}")
     return figure
 
 
