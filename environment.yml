@@ -36,10 +36,10 @@ dependencies:
   # for ./run test
   - hatchling
   - hypothesis
-  - import-linter
   - mypy
   - pytest
   - pytest-xdist
   - ruff
   - pip:
+      - import-linter
       - playwright
