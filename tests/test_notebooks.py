@@ -112,7 +112,8 @@ def test_08_resolved_cylinders(run):
     read = run("08")
     divergence = read("resolved_cylinders/statistics").set_index("variant")["divergence"]
     assert divergence["Scott–Vogelius"] < 1e-5 < divergence["truth"] < 0.1
-    assert divergence["the paper's scheme"] > 0.5
+    final = read("resolved_cylinders/convergence").groupby("variant")["divergence"].last()
+    assert final["the paper's scheme"] > 0.5
     errors = read("resolved_cylinders/one_at_a_time").set_index("variant")["relative_error"]
     assert errors["γ = 0.1"] < 0.5 * errors["none"]
 

@@ -128,12 +128,9 @@ def _keep_frame(loop: Loop, frames: Frames | None) -> None:
 
 
 def _diagnosis(case: Case, history: pd.DataFrame, cause: SolveError) -> SolveError:
-    kind = cause.cause
-    if (
-        kind != "controller"
-        and outgrown(history).any()
-        | (history["norm_v"].tail(1) > 1e6 * history["norm_v"].median()).any()
-    ):
+    kind, norms = cause.cause, history["norm_v"][history["norm_v"] > 0]
+    soaring = (norms.tail(1) > 1e6 * min(norms.median(), norms.tail(5).min())).any()
+    if (kind == "linear" and soaring) or (kind != "controller" and outgrown(history).any()):
         kind = "blow-up"
     error = SolveError(
         f"The run {case} stopped at t = {case.flow.time(len(history) + 1):.12g}: {cause}. "

@@ -83,6 +83,10 @@ class LaggedSolver:
             for name, part in ("velocity", np.append(velocity, shared)), ("pressure", pressure):
                 pc.setFieldSplitIS((name, PETSc.IS().createGeneral(part, layout.comm)))
 
+    def keep_first_factorisation(self) -> None:
+        """For a matrix that never changes. No solve then depends on those before it."""
+        self._schedule = Schedule(KEPT, renewal=float(self._kept.most))
+
     def norm(self, load: Array) -> float:
         """The norm of the sum of the ranks' load vectors."""
         self.layout.add(load, self._b)

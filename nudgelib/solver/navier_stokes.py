@@ -164,9 +164,8 @@ class NavierStokes:
         An incompressible fluid takes it on at once, as when a stream is switched on.
         """
         self.boundary.check_balance(values := self._wall_values(0), self.t)
-        system, mass = self._projector
+        system, mass = self._make_projector()
         solution = system.solve(mass, mass @ velocity, values, system.unknowns(velocity))
-        del self._projector  # its factorisation is kept only for a run that asks for the pressure
         system.solver.close()
         return system.velocity(solution)
 
@@ -196,6 +195,12 @@ class NavierStokes:
 
     @cached_property
     def _projector(self) -> tuple[System, Operator]:
+        """Made only if a run asks for the pressure. It has no state for a checkpoint to hold."""
+        system, mass = self._make_projector()
+        system.solver.keep_first_factorisation()
+        return system, mass
+
+    def _make_projector(self) -> tuple[System, Operator]:
         nothing = sparse.coo_array(self._momentum.coupled.shape)
         mass = Operator(self._alpha, self._alpha * self.part.mass, nothing)
         return self._make_system(nothing, None), mass
