@@ -51,7 +51,7 @@ def twins(quick: bool = False) -> dict[str, Twin]:
         ),
         "cylinders": (
             *(
-                offset_cylinders(n, nu=0.004, t_end=1.5 if quick else 7)
+                offset_cylinders(n, nu=0.004, t_end=1.5 if quick else 7).replace(grad_div=0.1)
                 for n in ((40, 16), (44, 18) if quick else (64, 26))
             ),
             [(-1, -1), (1, 1)],
