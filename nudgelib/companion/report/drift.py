@@ -101,7 +101,8 @@ def _pointwise(
     a, b = new[name], old[name]
     if numeric:
         # The solver's error is a share of ‖u‖. It bounds what is known of an error, however small.
-        floor = floor * (old["norm_u"].to_numpy() if name == "error" and "norm_u" in old else 1)
+        scale = old["norm_u"].to_numpy() if name == "error" and "norm_u" in old else 1.0
+        floor = floor * np.nan_to_num(scale, posinf=0.0)
         if name == "rate" or b.min() < 0 < b.max():
             floor += POINTWISE * b.abs().max()  # a difference is measured against its usual size
         off = ~np.isclose(a.astype(float), b.astype(float), POINTWISE, floor, equal_nan=True)
