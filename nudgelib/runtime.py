@@ -57,9 +57,10 @@ def compile_form(form: Any) -> Any:
     folder.mkdir(parents=True, exist_ok=True)
     options = {"cache_dir": folder, "cffi_extra_compile_args": ["-O3", "-g0"]}
     with FileLock(folder / "compile.lock"):
-        for source in folder.glob("*.c"):
-            if not source.with_suffix(".c.cached").exists():
-                source.unlink()
+        names = set(os.listdir(folder))
+        for name in names:
+            if name.endswith(".c") and f"{name}.cached" not in names:
+                (folder / name).unlink()
         return dolfinx.fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)
 
 

@@ -18,6 +18,12 @@ from nudgelib.assimilation.columns import HISTORY
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 
 
+@pytest.fixture(autouse=True)
+def one_worker(monkeypatch):
+    """The other core runs other tests."""
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+
+
 @pytest.fixture
 def run(python, tmp_path):
     def run(name, *figures, **parameters):
@@ -39,6 +45,7 @@ def run(python, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_06_open_problems(run):
     results = run("06")("open_problems/controllers")
     assert results.groupby(["flow", "sensors", "noise"])["controller"].nunique().tolist() == [5] * 6
@@ -86,7 +93,7 @@ def test_04_flat_plate(run):
 
 
 def test_05_verification(run):
-    read = run("05")
+    read = run("05", dt=0.01)
     steady = read("verification/benchmarks").query("benchmark == '2D-1'").set_index("quantity")
     assert steady["measured"]["drag"] == pytest.approx(5.5795, rel=0.01)
     assert steady["measured"]["pressure drop"] == pytest.approx(0.11752, rel=0.02)
@@ -118,6 +125,13 @@ def test_08_resolved_cylinders(run):
     assert errors["γ = 0.1"] < 0.5 * errors["none"]
 
 
+@pytest.mark.slow
+def test_09_piv(run):
+    errors = run("09")("piv/errors").set_index("method")[["velocity", "vorticity", "pressure"]]
+    assert (errors.loc["reconstruct"] < 0.7 * errors.loc["splines and least squares"]).all()
+
+
+@pytest.mark.slow
 def test_11_one_doubling(run):
     assert run("11")("one_doubling/dns")["repeats"].max() == 1
 

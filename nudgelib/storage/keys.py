@@ -1,11 +1,11 @@
 """Cache keys: a hash of everything that decides a result."""
 
-import ast
 import dataclasses
 import functools
 import hashlib
 import platform
 import sys
+import tokenize
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from types import FunctionType
@@ -52,10 +52,12 @@ def key_of(subject: object, code: tuple[str, ...]) -> str | None:
 
 @functools.cache
 def _code_digest(package: Path, patterns: tuple[str, ...]) -> bytes:
-    """Of the syntax trees, so comments do not count. Read once, as the code itself is."""
-    files = sorted(file for pattern in patterns for file in package.glob(pattern))
-    trees = [ast.dump(ast.parse(file.read_bytes())) for file in files]
-    return hashlib.sha256(repr(trees).encode()).digest()
+    """Comments and blank lines do not count. Read once, as the code itself is."""
+    words, idle = list[str](), (tokenize.COMMENT, tokenize.NL)
+    for file in sorted(file for pattern in patterns for file in package.glob(pattern)):
+        with file.open("rb") as stream:
+            words += (t.string for t in tokenize.tokenize(stream.readline) if t.type not in idle)
+    return hashlib.sha256(repr(words).encode()).digest()
 
 
 def _pieces(item: Any) -> Iterator[bytes | None]:

@@ -24,6 +24,9 @@ PLAIN_STEPS, AGREEMENT = 4, 1e-6
 
 
 def compare_steps(quick: bool) -> pd.DataFrame:
+    """Each problem has processes of its own, to measure their memory; not so if `quick`."""
+    if quick:
+        return pd.DataFrame(map(_race, problems(quick))).drop(columns="ours_MB")
     rows = []
     for problem in problems(quick):
         row = in_fresh_process(_race, problem)
