@@ -93,7 +93,7 @@ def test_04_flat_plate(run):
 
 
 def test_05_verification(run):
-    read = run("05", dt=0.01)
+    read = run("05")
     steady = read("verification/benchmarks").query("benchmark == '2D-1'").set_index("quantity")
     assert steady["measured"]["drag"] == pytest.approx(5.5795, rel=0.01)
     assert steady["measured"]["pressure drop"] == pytest.approx(0.11752, rel=0.02)
