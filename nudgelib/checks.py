@@ -90,7 +90,7 @@ def obstacle(inner_radius: float) -> None:
 
 def mesh_size(dofs: float, dim: int, cause: str) -> None:
     """Refuse a mesh whose factorisation would not fit. docs/speed.md has the measurements."""
-    gigabytes = 8e-6 * dofs if dim == 2 else 4e-7 * min(dofs, 1e100) ** (4 / 3)
+    gigabytes = 9e-6 * dofs if dim == 2 else 5e-7 * min(dofs, 1e100) ** (4 / 3)
     limit = MAX_DOFS if dim == 2 else MAX_DOFS // 4
     _limit("NUDGELIB_MAX_DOFS", limit, dofs, f"{cause} gives about {dofs:.3g} unknowns", gigabytes)
 
