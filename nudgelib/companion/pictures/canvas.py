@@ -7,6 +7,7 @@ import sys
 from typing import Any, Self
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.tri import Triangulation
@@ -55,17 +56,19 @@ class Canvas:
         if self._plotter is not None:
             self._plotter.close()
 
-    def paint(self, ax: Axes, values: Array) -> None:
+    def paint(self, ax: Axes, values: Array) -> Artist:
+        paint: Artist
         if self._plotter is None:
             mesh = Triangulation(self._points[:, 0], self._points[:, 1], self._triangles)
             colours: dict[str, Any] = {"cmap": self._scale.cmap, "norm": self._scale.norm}
-            ax.tripcolor(mesh, values, shading="gouraud", rasterized=True, **colours)
+            paint = ax.tripcolor(mesh, values, shading="gouraud", rasterized=True, **colours)
         else:
             self._mesh["values"][:] = values
             self._plotter.render()
-            ax.imshow(self._plotter.screenshot(), extent=self._view)
+            paint = ax.imshow(self._plotter.screenshot(), extent=self._view)
         ax.set(xlim=self._view[:2], ylim=self._view[2:], aspect="equal")
         ax.grid(False)
+        return paint
 
     def _open(self) -> None:
         import pyvista

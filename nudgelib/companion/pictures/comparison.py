@@ -1,11 +1,12 @@
 """Truth, model and error side by side: at one time, on a slider, or as an animation."""
 
-import io
 import os
 from pathlib import Path
 
 import basix
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -17,7 +18,6 @@ from nudgelib.arrays import Array
 from nudgelib.assimilation.run import Run
 from nudgelib.companion.pictures.canvas import Canvas, View
 from nudgelib.companion.pictures.mesh import extent, outline
-from nudgelib.companion.report.style import png
 from nudgelib.errors import InputError
 from nudgelib.solver.space import Space
 from nudgelib.storage.files import replacing
@@ -81,14 +81,24 @@ class Comparison:
 
     def figure(self, t: float | None = None) -> Figure:
         """The picture at the kept time nearest to `t`; by default the last."""
+        figure, index = self._blank(), -1 if t is None else int(np.abs(self.times - t).argmin())
         with Canvas(self._points, self._triangles, self._scale, self._view) as canvas:
-            return self._figure(canvas, -1 if t is None else int(np.abs(self.times - t).argmin()))
+            self._paint(figure, canvas, index)
+        return figure
 
     def animate(self, path: str | os.PathLike[str], milliseconds: int = 200) -> None:
         """Write all kept times as a GIF."""
+        figure, frames = self._blank(), []
+        figure.set_dpi(100)
+        screen = FigureCanvasAgg(figure)
         with Canvas(self._points, self._triangles, self._scale, self._view) as canvas:
-            stills = [png(self._figure(canvas, index)) for index in range(len(self.times))]
-        frames = [Image.open(io.BytesIO(still)).convert("RGB") for still in stills]
+            for index in range(len(self.times)):
+                paints = self._paint(figure, canvas, index)
+                screen.draw()
+                frames.append(Image.fromarray(np.asarray(screen.buffer_rgba())).convert("RGB"))
+                figure.set_layout_engine("none")  # laying out takes longer than drawing
+                for paint in paints:
+                    paint.remove()
         palette = frames[len(frames) // 4].quantize(96)
         first, *rest = (f.quantize(palette=palette, dither=Image.Dither.NONE) for f in frames)
         with replacing(Path(path)) as partial:
@@ -96,9 +106,9 @@ class Comparison:
                 partial, "GIF", save_all=True, append_images=rest, duration=milliseconds, loop=0
             )
 
-    def _figure(self, canvas: Canvas, index: int) -> Figure:
-        layers, (left, right, bottom, top) = self.layers(index), self._view
-        shape, count = (top - bottom) / (right - left), len(layers)
+    def _blank(self) -> Figure:
+        left, right, bottom, top = self._view
+        shape, count = (top - bottom) / (right - left), len(self.layers(-1))
         stacked = shape < 0.45
         size = (
             (7.2, 0.6 + count * (5.7 * shape + 0.3))
@@ -108,13 +118,19 @@ class Comparison:
         figure = Figure(size, layout="constrained")
         grid = (count, 1) if stacked else (1, count)
         axes = figure.subplots(*grid, sharex=True, sharey=True, squeeze=False).ravel()
-        for ax, (title, values) in zip(axes, layers.items(), strict=True):
-            canvas.paint(ax, values)
+        for ax in axes:
             outline(ax, self._run.fields.grid)
-            ax.set(title=f"{title} at $t$ = {self.times[index]:.2f}", xlabel="$x$", ylabel="$y$")
+            ax.set(xlabel="$x$", ylabel="$y$")
             ax.label_outer()
         figure.colorbar(self._scale, ax=list(axes), label=self._quantity, extend="both", shrink=0.8)
         return figure
+
+    def _paint(self, figure: Figure, canvas: Canvas, index: int) -> list[Artist]:
+        paints = []
+        for ax, (title, values) in zip(figure.axes[:-1], self.layers(index).items(), strict=True):
+            paints.append(canvas.paint(ax, values))
+            ax.set_title(f"{title} at $t$ = {self.times[index]:.2f}")
+        return paints
 
     def _sampling(self, space: Space, cells: Array) -> list:
         if self._quantity == "speed":
