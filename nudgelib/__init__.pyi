@@ -21,6 +21,7 @@ from .companion.parameters.reading import read_parameters as read_parameters
 from .companion.pictures.comparison import Comparison as Comparison
 from .companion.pictures.mesh import plot_mesh as plot_mesh
 from .companion.pictures.overview import Overview as Overview
+from .companion.report.collect import collect as collect
 from .companion.report.output import Output as Output
 from .companion.report.plots import plot_history as plot_history
 from .companion.report.style import use_style as use_style
@@ -35,6 +36,7 @@ from .controllers.interface import Decision as Decision
 from .controllers.interface import Trial as Trial
 from .controllers.registry import make_controller as make_controller
 from .controllers.self_tuning import SelfTuning as SelfTuning
+from .controllers.steering import Steering as Steering
 from .controllers.whiteness import Whiteness as Whiteness
 from .errors import InputError as InputError
 from .errors import ResolutionWarning as ResolutionWarning
@@ -60,7 +62,9 @@ from .observations.means import BoxMeans as BoxMeans
 from .observations.means import CellMeans as CellMeans
 from .observations.projection import Projection as Projection
 from .observations.registry import make_observation as make_observation
+from .observations.restricted import Restricted as Restricted
 from .observations.sensors import PointSensors as PointSensors
+from .observations.span import Span as Span
 from .piv.bodies import Circle as Circle
 from .piv.bodies import Polygon as Polygon
 from .piv.conventional import integrate_pressure as integrate_pressure
