@@ -15,8 +15,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import nudgelib as nl
-from nudgelib.companion.panels.coarse import coarse_case, with_settings
-from nudgelib.companion.panels.explorer import summary
+from nudgelib.companion.panels.coarse import coarse_case
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
@@ -70,10 +69,11 @@ def test_each_slider_changes_the_plot_as_the_library_says(server, tmp_path):
         urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
             f"{server['url']}api/kernels"
         )
-    values = {"controller": "algorithm1", "factor": 1.3, "tol": 0.2, "chi0": 1, "H": 0, "noise": 0}
+    values = {"factor": 1.3, "tol": 0.2, "chi0": 1}
 
     def expected():
-        return summary(nl.assimilate(with_settings(coarse_case("02_accuracy"), values)).history)
+        case = coarse_case("02_accuracy").replace(controller=nl.Algorithm1(**values))
+        return f"{nl.assimilate(case).history['relative_error'].iloc[-1]:.3g}"
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER, args=FLAGS)

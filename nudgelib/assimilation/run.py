@@ -1,7 +1,7 @@
 """What a run returns."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
@@ -109,6 +109,17 @@ class Run:
             dataset["p"].attrs = {"units": "Pa", "long_name": "pressure"}
         return dataset
 
+    def to_pyvista(self, t: float | None = None) -> Any:
+        """The mesh as a `pyvista.UnstructuredGrid`, with the point data `velocity` and `pressure`.
+
+        `t` is a saved time, by default the end. The cells are quadratic, and the velocity has three
+        components in 2D too.
+        """
+        from nudgelib.results.paraview import pyvista_grid
+
+        fields, k = self.fields, self.fields.index(self.case.flow.t_end if t is None else t)
+        return pyvista_grid(fields.space, fields.velocity[k], fields.pressure[k])
+
     @staticmethod
     def history_of(case: Case, results: State) -> pd.DataFrame:
         """The history in the `results` of a simulation."""
@@ -149,5 +160,31 @@ def load(path: str | os.PathLike[str]) -> Run:
 
 
 def histories(runs: Iterable[Run]) -> pd.DataFrame:
-    """One table with a row for each of the `runs` and each step."""
-    return pd.concat([run.history for run in runs], ignore_index=True)
+    """One table with a row for each of the `runs` and each step.
+
+    If the columns `controller` and `chi0` and the labels do not tell the runs apart, each setting
+    of a controller that differs between them gets a column, and so does the H of their boxes.
+    """
+    runs = list(runs)
+    tables = zip(runs, telling_settings(runs), strict=True)
+    return pd.concat([run.history.assign(**more) for run, more in tables], ignore_index=True)
+
+
+def telling_settings(runs: Sequence[Run]) -> list[dict[str, Any]]:
+    """For each run, the settings that `histories` adds as columns."""
+    settings = [_settings(run.case) for run in runs]
+    alike, seen = dict[str, dict[str, Any]](), set[str]()
+    for run, own in zip(runs, settings, strict=True):
+        first = alike.setdefault(str(run.case), own)
+        seen |= {name for name in first | own if first.get(name) != own.get(name)}
+    taken = {name for run in runs for name in run.history}
+    return [{free_name(k, taken): v for k, v in own.items() if k in seen} for own in settings]
+
+
+def _settings(case: Case) -> dict[str, Any]:
+    controller = case.controller
+    names = getattr(controller, "__dict__", None) or getattr(controller, "__slots__", ())
+    found = {name: getattr(controller, name) for name in names if not name.startswith("_")}
+    if hasattr(case.observation, "H"):
+        found["H"] = case.observation.H
+    return {name: v if pd.api.types.is_scalar(v) else str(v) for name, v in found.items()}

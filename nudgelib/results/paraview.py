@@ -1,6 +1,7 @@
-"""Fields as a ParaView time series: a `.pvd` file that lists one `.vtu` file for each time."""
+"""Fields as a PyVista grid, and as a time series for ParaView."""
 
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,17 +12,26 @@ from nudgelib.solver.space import Space, in_space
 from nudgelib.storage.files import replacing
 
 
-def write_series(path: Path, space: Space, times: Array, velocity: Array, pressure: Array) -> Path:
-    """The cells are quadratic; ParaView's "Nonlinear Subdivision Level" shows them so."""
+def pyvista_grid(space: Space, velocity: Array, pressure: Array) -> Any:
+    """The grid has copies of the arrays, so a user may warp or scale it."""
     import pyvista  # slow to load
 
+    mesh = pyvista.UnstructuredGrid(*dolfinx.plot.vtk_mesh(space.functions), deep=True)
+    mesh.point_data["velocity"] = np.array(in_space(velocity))
+    mesh.point_data["pressure"] = np.array(pressure)
+    return mesh
+
+
+def write_series(path: Path, space: Space, times: Array, velocity: Array, pressure: Array) -> Path:
+    """Write a `.pvd` file that lists one `.vtu` file for each time.
+
+    The cells are quadratic; ParaView's "Nonlinear Subdivision Level" shows them so.
+    """
     index = path if path.suffix == ".pvd" else path.with_name(f"{path.name}.pvd")
-    mesh = pyvista.UnstructuredGrid(*dolfinx.plot.vtk_mesh(space.functions))
     root = ElementTree.Element("VTKFile", type="Collection", version="1.0")
     listing = ElementTree.SubElement(root, "Collection")
     for k, t in enumerate(times):
-        mesh.point_data["velocity"] = in_space(velocity[k])
-        mesh.point_data["pressure"] = np.array(pressure[k])
+        mesh = pyvista_grid(space, velocity[k], pressure[k])
         name = f"{index.stem}_vtu/{k:05}.vtu"
         with replacing(index.parent / name) as partial:
             mesh.save(partial)

@@ -1,12 +1,13 @@
-"""The paper's three tests, small enough to rerun while a slider moves."""
+"""Kept for released notebooks, whose `explore(p)` reruns a small, fixed version of their test."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import Any
 
 from nudgelib import checks
 from nudgelib.assimilation.case import Case
 from nudgelib.assimilation.single import compute_truth
-from nudgelib.controllers.registry import make_controller, settings_of
+from nudgelib.companion.parameters.reading import Parameters
+from nudgelib.controllers.registry import make_controller
 from nudgelib.flows.flat_plate import flat_plate
 from nudgelib.flows.manufactured import manufactured
 from nudgelib.flows.offset_cylinders import offset_cylinders
@@ -21,6 +22,7 @@ SPACINGS = {
     "03_offset_cylinders": (0.1, 0.2, 0.4, 0.8),
     "04_flat_plate": (1.0, 2.0, 4.0, 8.0),
 }
+USED = {"controllers", "factor", "tol", "chi0", "chi_max", "observation", "H", "noise", "seed"}
 
 
 def coarse_case(notebook: str) -> Case:
@@ -37,27 +39,36 @@ def coarse_case(notebook: str) -> Case:
     return Case(flow, compute_truth(fine), solver=SolverOptions(rtol=1e-5))
 
 
-def with_settings(case: Case, values: Mapping[str, Any]) -> Case:
-    """`case` as the controls describe it. H = 0 stands for the projection onto the mesh."""
-    settings = {name: values[name] for name in ("chi0", "factor", "tol")}
-    return case.replace(
-        controller=make_controller(values["controller"], **settings),
-        observation=BoxMeans(values["H"]) if values["H"] else Projection(),
-        effects=[Noise(values["noise"])],
-    )
+def released_test(p: Parameters) -> tuple[Callable[..., Case], dict[str, Any], str]:
+    """The experiment for a notebook's parameters, its controls, and a note on what it ignores."""
+    notebook = p.origin or p.notebook
+    case, boxes = coarse_case(notebook), p.observation == "boxes"
+    first = p.chi0[0] if isinstance(p.chi0, list) else p.chi0
 
+    def experiment(
+        controller: Any = p.controllers[0],
+        factor: float = p.factor,
+        tol: float = p.tol,
+        chi0: float = first,
+        H: float = p.H if boxes else 0.0,
+        noise: float = p.noise,
+    ) -> Case:
+        settings = p.settings(chi0=chi0, factor=factor, tol=tol)
+        return case.replace(
+            controller=make_controller(controller, **settings),
+            observation=BoxMeans(H) if H else Projection(),
+            effects=[Noise(noise, p.seed)],
+        )
 
-def full_size_command(notebook: str, values: Mapping[str, Any]) -> str:
-    """The papermill command for the same settings at the paper's resolution."""
-    name = values["controller"]
-    pairs = {"controllers": name} | {
-        k: f"{values[k]:.6g}" for k in settings_of(name) if k in values
+    controls = {
+        "controller": [*p.controllers, "algorithm1", "algorithm2", "whiteness", "constant"],
+        "H": [("mesh", 0.0), *((f"{H:g}", H) for H in SPACINGS[notebook])],
+        "noise": [0.0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3],
     }
-    if (notebook, name) == ("03_offset_cylinders", "constant"):
-        pairs["constant_chi"] = pairs.pop("chi0")
-    if values["H"]:
-        pairs |= {"observation": "boxes", "H": f"{values['H']:g}"}
-    if values["noise"]:
-        pairs["noise"] = f"{values['noise']:g}"
-    options = " ".join(f"-p {key} {value}" for key, value in pairs.items())
-    return f"papermill notebooks/{notebook}.ipynb out.ipynb {options}"
+    used = USED - ({"observation", "H"} if p.observation in ("cells", "points") else set())
+    unused = ", ".join(name for name in p.values() if name not in {*used, "output_dir", "quick"})
+    note = (
+        f"This is a fixed test with {len(case.flow.grid.cells)} cells and Δt = {case.flow.dt:g}. "
+        f"It does not use the parameters {unused}. For a test of your own, call nl.explore(case)."
+    )
+    return experiment, controls, note

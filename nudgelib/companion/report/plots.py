@@ -8,9 +8,24 @@ from matplotlib import colors
 from matplotlib.axes import Axes
 
 from nudgelib import checks
-from nudgelib.companion.report.style import AXES, CONTROLLERS, OTHERS, THEORY, style_of
+from nudgelib.companion.report.style import (
+    AXES,
+    CONTROLLERS,
+    OTHERS,
+    THEORY,
+    name_in_legend,
+    style_of,
+    value_in_legend,
+)
 
 __all__ = ["plot_history", "plot_with_ratios"]
+
+QUANTITIES = {
+    *AXES,
+    *("repeats", "estimate", "gradient_squared", "divergence", "norm_bound", "backflow", "k"),
+    *("passes", "split_gap", "held_out_values", "held_out_misfit_squared", "held_out_data_squared"),
+}
+"""These columns are results, and so name no run even where they are constant."""
 
 
 def plot_history(
@@ -23,11 +38,12 @@ def plot_history(
 ) -> Any:
     """Draw `column` against time for each run, and return the figure.
 
-    Runs of one controller go from thick and pale to thin and dark as `chi0` grows. `demand`
-    has columns `t` and `chi`: the χ that the a priori theory asks for.
+    Runs of one controller are named by the columns that are constant in each and differ between
+    them: `chi0`, labels and settings. They go from thick and pale to thin and dark, by `chi0` and
+    then in their order.
 
     `history` is that of a run, or of `histories`. It is drawn into `ax` if given, with or without a
-    `legend`.
+    `legend`. `demand` has columns `t` and `chi`: the χ that the a priori theory asks for.
     """
     checks.one_of("column", column, history.columns)
     if ax is None:
@@ -36,18 +52,20 @@ def plot_history(
         ax = plt.subplots()[1]
     logarithmic = column in ("chi", "residual") or "error" in column
     taken: set[str] = set()
-    for name, runs in history.groupby("controller", sort=False):
-        style, starts = style_of(str(name)), runs.groupby("chi0")
+    if "controller" not in history:
+        history = history.assign(controller="run")
+    for name, rows in history.groupby("controller", sort=False):
+        style, runs = style_of(str(name)), _named_runs(rows, column)
         if name not in CONTROLLERS and style["color"] in taken:
             style["color"] = next((c for c in OTHERS if c not in taken), style["color"])
         taken.add(style["color"])
-        for rank, (chi0, run) in enumerate(starts):
+        for rank, (words, run) in enumerate(runs):
             values = run[column].where(run[column] > 0) if logarithmic else run[column]
             if values.notna().any():
-                # Runs that share controller and chi0 follow each other; do not join their ends.
+                # Runs that share all their settings follow each other; do not join their ends.
                 breaks = np.flatnonzero(np.diff(run["t"]) <= 0) + 1
                 x, y = (np.insert(a.to_numpy(float), breaks, np.nan) for a in (run["t"], values))
-                ax.plot(x, y, **_shade(style, rank, len(starts), chi0))
+                ax.plot(x, y, **_shade(style, rank, len(runs), words))
     if demand is not None:
         ax.plot(demand["t"], demand["chi"], label="a priori χ-condition", **THEORY)
     ax.set(xlabel=AXES["t"], ylabel=AXES.get(column, column.replace("$", r"\$")))
@@ -73,7 +91,9 @@ def plot_with_ratios(history: pd.DataFrame, column: str, tie: float) -> Any:
     top.label_outer()
     if len(nudged := history[history["controller"] != "none"]):
         name, chi0 = nudged.iloc[-1][["controller", "chi0"]]
-        base = nudged[(nudged["controller"] == name) & (nudged["chi0"] == chi0)].set_index("t")
+        alike = nudged[(nudged["controller"] == name) & (nudged["chi0"] == chi0)]
+        words, last = _named_runs(alike, column)[-1]
+        base = last.set_index("t")
         excess = 100 * (nudged[column] / nudged["t"].map(base[column]) - 1)
         plot_history(nudged.assign(excess=excess), "excess", low, legend=False)
         if excess.abs().max() > 0.1:
@@ -82,16 +102,40 @@ def plot_with_ratios(history: pd.DataFrame, column: str, tie: float) -> Any:
         band = low.axhspan(-100 * tie, 100 * tie, color="#e4e4e4", zorder=0)
         low.legend([band], ["too close to rank"], loc="lower right", bbox_to_anchor=(1, 0.97))
         low.yaxis.set_major_formatter("{x:g}%")
-        low.set_ylabel(f"excess over\n{style_of(name)['label']}, $\\chi_0$ = {chi0:g}")
+        low.set_ylabel(f"excess over\n{style_of(name)['label']}, $\\chi_0$ = {chi0:g}{words}")
     return figure
 
 
-def _shade(style: dict[str, Any], rank: int, count: int, chi0: Any) -> dict[str, Any]:
+def _named_runs(rows: pd.DataFrame, drawn: str) -> list[tuple[str, pd.DataFrame]]:
+    """Split one controller's `rows` into runs, each with the words that tell it from the others."""
+    goes_on = np.diff(rows["t"], prepend=np.inf) > 0
+    most, codes = rows["t"].value_counts().max(), {}
+    for name in rows.columns.difference(["controller", drawn, *QUANTITIES], sort=False):
+        column = rows[name] if rows[name].dtype != object else rows[name].map(str)
+        code, values = pd.factorize(column, sort=name == "chi0", use_na_sentinel=False)
+        constant = not np.diff(code, prepend=0)[goes_on].any()
+        if rows["t"].is_monotonic_increasing and most > 1:  # the runs' rows are interleaved
+            constant = len(values) <= most
+        if len(values) > 1 and (constant or name == "chi0"):
+            codes[name] = code
+    if not codes:
+        return [("", rows)]
+    runs = []
+    for _, run in rows.groupby([codes[name] for name in sorted(codes, key=lambda n: n != "chi0")]):
+        words = ""
+        for name, value in run[list(codes)].iloc[:1].astype(object).iloc[0].dropna().items():
+            text = f"{name_in_legend(str(name))} = {value_in_legend(value)}".replace("$", r"\$")
+            words += f", $\\chi_0$ = {value:g}" if name == "chi0" else f", {text}"
+        runs.append((words, run))
+    return runs
+
+
+def _shade(style: dict[str, Any], rank: int, count: int, words: str) -> dict[str, Any]:
     if count == 1:
         return style
     share, base = rank / (count - 1), np.array(colors.to_rgb(style["color"]))
     colour = (
         base + (1 - base) * 0.6 * (1 - 2 * share) if share < 0.5 else base * (1.6 - 1.2 * share)
     )
-    label = f"{style['label']}, $\\chi_0$ = {chi0:g}"
+    label = style["label"] + words
     return style | {"color": colour, "linewidth": 3.2 - 2.3 * share, "label": label}

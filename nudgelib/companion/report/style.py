@@ -69,6 +69,20 @@ def style_of(controller: str, marker: bool = False) -> dict[str, Any]:
     return CONTROLLERS.get(controller, other) | ({} if marker else {"marker": ""})
 
 
+def name_in_legend(setting: str) -> str:
+    """A setting's name, as the paper spells it."""
+    return {"factor": "Factor", "tol": "Tol"}.get(setting, setting)
+
+
+def value_in_legend(value: Any, setting: str = "") -> str:
+    """The value of a `setting` or a label, as short text."""
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if setting == "controller" and isinstance(value, str) and value in CONTROLLERS:
+        return CONTROLLERS[value]["label"]
+    return str(getattr(value, "__name__", value))
+
+
 def png(figure: Any) -> bytes:
     """A figure at screen resolution."""
     stream = io.BytesIO()

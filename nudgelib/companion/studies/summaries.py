@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from nudgelib.assimilation.run import Run
+from nudgelib.assimilation.run import Run, telling_settings
 from nudgelib.assimilation.workers import Workers
 from nudgelib.companion.report.style import style_of
 from nudgelib.controllers.interface import share_at_bound
@@ -23,15 +23,16 @@ def late_means(runs: Iterable[Run]) -> pd.DataFrame:
 
     A row has the labels of the run's case, its `controller` and `chi0`, the mean `relative_error`,
     the median χ (`chi_median`), and the fraction of those steps at which χ was at the controller's
-    lower or upper bound (`at_bound`).
+    lower or upper bound (`at_bound`). Other settings get a column as they do in `histories`.
     """
-    rows = []
-    for run in runs:
+    rows, runs = [], list(runs)
+    for run, settings in zip(runs, telling_settings(runs), strict=True):
         late = run.history.iloc[len(run.history) // 2 :]
         rows.append(
             {
                 **run.case.labels,
                 **late.iloc[0][["controller", "chi0"]],
+                **settings,
                 "relative_error": late["relative_error"].mean(),
                 "chi_median": late["chi"].median(),
                 "at_bound": share_at_bound(
