@@ -136,3 +136,29 @@ def test_an_extended_run_equals_an_unbroken_one(drifters, tmp_path):
     short = nl.load(nl.assimilate(case(1.2), cache=False).save(tmp_path / "run"))
     longer, whole = nl.extend(short, 1.5, cache=False), nl.assimilate(case(1.5), cache=False)
     pd.testing.assert_frame_equal(longer.history, whole.history, check_exact=True)
+
+
+def random_places(truth, count=100):
+    """A table whose sensors are at new places in each step."""
+    times = np.repeat(np.arange(21) / 20, count)
+    table = pd.DataFrame({"t": times, "sensor": np.tile(np.arange(count), 21)})
+    table[["x", "y"]] = np.random.default_rng(0).uniform(0.01, 0.99, (len(table), 2))
+    table[["u", "v"]] = np.transpose(truth.flow.exact(table[["x", "y"]].to_numpy().T, times))
+    return nl.Measurements(table, 0, drop_wild=False, weights="equal")
+
+
+@pytest.mark.parametrize("chi", [100, 2000])
+@pytest.mark.parametrize("change", ["dropout", "places"])
+def test_sensors_that_change_keep_a_smooth_solution_accurate(change, chi):
+    """With their nudging in the first part throughout, the distance is over 4e-5."""
+    flow = nl.manufactured(6, dt=0.05, t_end=1, element="taylor-hood")
+    truth = nl.ExactTruth(flow)
+    case = nl.Case(flow, truth, nl.Constant(chi), nl.CellMeans())
+    case = {
+        "dropout": case.replace(effects=[nl.Dropout(0.1, 0.05)]),
+        "places": nl.Case(flow, random_places(truth), nl.Constant(chi)),
+    }[change]
+    split, coupled = both(case)
+    exact = truth.sampler(split.fields.space.nodes)(1.0)
+    assert np.linalg.norm(coupled.fields.last - exact) < 1e-4 * np.linalg.norm(exact)
+    assert distance(split, coupled) < 1.5e-5 and split.history["passes"].tail(10).min() > 0

@@ -11,6 +11,9 @@ If v = z, they solve the coupled step. Otherwise the convection has acted on z i
 scheme already convects with w in place of v, so the passes end when v − z is small beside v − w.
 
 Sensors that move would change the matrix of part 2 in every step, so their nudging goes into C.
+It then acts on z too, and its error is a part of v − w whatever the time step. That is harmless if
+v − w is mostly the sensors' own kicks. If the solution is smooth in time, it is far more than the
+error of the coupled step, so the nudging returns to part 2.
 """
 
 import math
@@ -33,6 +36,9 @@ NEGLIGIBLE, LARGEST = 1e-7, 0.02
 """The ‖v − z‖/‖v‖ that always ends the passes, and the largest that may."""
 STIFFEST = 100.0
 """The largest χ/α that part 1 may take. Beyond it v strays from the coupled step, unseen by z."""
+KICKED, REST = 0.6, 8
+"""Kicks change v − w by more than its own size from step to step, and a smooth flow by little.
+After a change below this share of it, the nudging stays in part 2 for so many steps."""
 MOST_PASSES, LONGEST_WAIT = 6, 64
 
 
@@ -71,6 +77,7 @@ class SplitStep:
             state["wait"] -= 1
         elif (solution := self._passes(operator, load, values, guess, nudge, w)) is not None:
             state["patience"] = max(state["patience"] // 2, 1)
+            self._look_for_kicks(self._system.velocity(solution) - w)
             return solution
         else:
             state["wait"] = state["patience"] - 1
@@ -79,6 +86,7 @@ class SplitStep:
         scalar, load = self._first_part(operator, load, nudge if state["changes"] > 1 else None)
         state["force"] = times(scalar, self._system.velocity(solution)) - load
         self.passes, self.gap = 0, 0.0
+        self._look_for_kicks(self._system.velocity(solution) - w)
         return solution
 
     def _passes(
@@ -145,6 +153,13 @@ class SplitStep:
             return {"changes": 0}
         changed = marks[0] != self.state["sensors"]
         return {"sensors": marks[0], "changes": self.state["changes"] + 1 if changed else 0}
+
+    def _look_for_kicks(self, surprise: Array) -> None:
+        """Set the count of changes back, if this step's v − w is much like the last one's."""
+        state, inner = self._next, self._part.inner
+        change, state["surprise"] = surprise - state.get("surprise", 0.0), surprise
+        if state["changes"] and inner(change, change) < KICKED**2 * inner(surprise, surprise):
+            state["changes"] = -REST
 
     def _matrix(self, data: Array) -> sparse.csr_array:
         return sparse.csr_array((data, self._part.mass.indices, self._part.mass.indptr))
