@@ -150,7 +150,7 @@ def random_places(truth, count=100):
 @pytest.mark.parametrize("chi", [100, 2000])
 @pytest.mark.parametrize("change", ["dropout", "places"])
 def test_sensors_that_change_keep_a_smooth_solution_accurate(change, chi):
-    """With their nudging in the first part throughout, the distance is over 4e-5."""
+    """With their nudging in the first part throughout, the distance is 4e-5 to 2e-4."""
     flow = nl.manufactured(6, dt=0.05, t_end=1, element="taylor-hood")
     truth = nl.ExactTruth(flow)
     case = nl.Case(flow, truth, nl.Constant(chi), nl.CellMeans())

@@ -5,7 +5,7 @@ import dataclasses
 import warnings
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -62,8 +62,13 @@ class Case:
         self._check_controller()
         if not hasattr(self.observation, "bind") or isinstance(self.observation, type):
             raise InputError("observation must be an operator, such as BoxMeans(0.5).")
-        if not isinstance(self.effects, list | tuple):
-            raise InputError("effects must be a list, such as [Noise(0.01), Delay(0.1)].")
+        if not isinstance(self.effects, list | tuple) or not all(
+            hasattr(effect, "apply") and not isinstance(effect, type) for effect in self.effects
+        ):
+            raise InputError(
+                "effects must be a list of objects with a method apply(stream, dt, observer), such "
+                f"as [Noise(0.01), Delay(0.1)]; got {self.effects!r}. See docs/how-to.md."
+            )
         if self.data is not None and (isinstance(self.data, Truth) or self.measurements):
             self.data.check(self.flow)
         elif self.data is not None or self.controller.chi0:
@@ -149,15 +154,15 @@ class Case:
         if not isinstance(self.data, Truth):
             raise InputError("Only a case with a truth has observations to take.")
         part = Partition(Space(self.flow.element_grid()), MPI.COMM_SELF)
-        feed = TwinFeed(self.flow, part, self.data, self.observation, self.effects)
-        return tabulate(self.flow, part, feed)
+        return tabulate(self.flow, part, cast(Feed, self.feed(part)))
 
     def feed(self, part: Partition) -> Feed | None:
         """The source of each step's data, for the time loop."""
         if self.data is None:
             return None
         if isinstance(self.data, Truth):
-            return TwinFeed(self.flow, part, self.data, self.observation, self.effects)
+            twin = getattr(self.observation, "_feed", TwinFeed)  # Restricted has its own
+            return twin(self.flow, part, self.data, self.observation, self.effects)
         from nudgelib.measurements.feed import MeasuredFeed
 
         return MeasuredFeed(self.flow, part, self.data)

@@ -8,11 +8,9 @@ import numpy as np
 
 from nudgelib.arrays import Array, State, nest, unnest
 from nudgelib.assimilation.case import Case
-from nudgelib.measurements.feed import MeasuredFeed
-from nudgelib.measurements.measurements import Measurements
-from nudgelib.measurements.validation import FOLDS, for_choosing
-from nudgelib.observations.averages import Averages
+from nudgelib.observations.averages import FOLDS, Averages
 from nudgelib.observations.interface import Batch, Feed
+from nudgelib.observations.projection import Projector
 from nudgelib.solver.navier_stokes import NavierStokes
 from nudgelib.solver.partition import Partition
 
@@ -20,15 +18,20 @@ from nudgelib.solver.partition import Partition
 class PerturbedRuns:
     """One model for each of `factors`, nudged with that multiple of the run's χ.
 
-    Of measurements they lack some sensors. In a twin they lack some observations, or, since a
-    projection has no sensors, some steps.
+    Of measurements they lack some sensors. In a twin they lack some observations. Where those are
+    too few to share out, or belong to a projection, which has no sensors, they lack some steps.
     """
 
     def __init__(
         self, case: Case, part: Partition, feed: Feed, factors: Sequence[float], solvers: ExitStack
     ) -> None:
-        if isinstance(case.data, Measurements):
-            feed = MeasuredFeed(case.flow, part, for_choosing(case.data, case.flow))
+        self._measured = None
+        if data := case.measurements:
+            # Imported here, so that a twin experiment loads none of the readers.
+            from nudgelib.measurements.feed import MeasuredFeed
+            from nudgelib.measurements.validation import for_choosing
+
+            feed = self._measured = MeasuredFeed(case.flow, part, for_choosing(data, case.flow))
         self._part, self._feed, self._factors = part, feed, factors
         self.models = [
             solvers.enter_context(NavierStokes(case.flow, part, case.solver, feed.wide))
@@ -46,15 +49,14 @@ class PerturbedRuns:
             before = model.velocity
             model.trial(nudge and replace(nudge, chi=factor * chi))
             model.accept()
-            if isinstance(self._feed, MeasuredFeed):
-                misfit = self._feed.weighted_misfits(step, model.velocity, before)
+            if self._measured:
+                misfit = self._measured.weighted_misfits(step, model.velocity, before)
             elif whole is None or hidden is None:
                 misfit = np.zeros(0)
             else:
                 misfit = whole.data - whole.observer.measure(model.velocity)
-                misfit = (
-                    misfit if isinstance(whole.observer, Averages) else self._part.gather(misfit)
-                )[hidden]
+                shared_out = isinstance(whole.observer, Projector)  # among the ranks
+                misfit = (self._part.gather(misfit) if shared_out else misfit)[hidden]
             misfits.append(misfit[~np.isnan(misfit)])
         return np.array(misfits)
 
@@ -67,11 +69,13 @@ class PerturbedRuns:
 
     def _hide(self, step: int, batch: Batch | None) -> tuple[Batch | None, Array | None]:
         """What these runs get of a twin's batch, and which of its observations judge them."""
-        if batch is None or isinstance(self._feed, MeasuredFeed):
+        if batch is None or self._measured:
             return batch, None
         count = batch.observer.count
-        if isinstance(batch.observer, Averages) and count > 1:
+        if isinstance(batch.observer, Averages):
             hidden = np.random.default_rng(0).permutation(count) < count / FOLDS
-            return Batch(batch.observer, np.where(hidden[:, None], np.nan, batch.data)), hidden
+            if 0 < hidden[batch.observer.active].mean() < 1:
+                data = np.where(hidden[:, None], np.nan, batch.data)
+                return Batch(batch.observer, data), hidden
         skipped = np.random.default_rng(step).integers(FOLDS) == 0
         return (None, np.ones(count, dtype=bool)) if skipped else (batch, None)

@@ -63,7 +63,7 @@ class Simulation:
     def _start(self) -> None:
         case, part = self.case, self._part
         self._feed = feed = case.feed(part)
-        self._model = NavierStokes(case.flow, part, case.solver, feed and feed.wide)
+        self._model = NavierStokes(case.flow, part, case.solver, feed.wide if feed else None)
         self._solvers.enter_context(self._model)
         self._perturbed, factors = None, getattr(case.controller, "scouts", ())
         if feed and factors:
@@ -133,7 +133,7 @@ class Simulation:
     def _choose_chi(self, batch: Batch, t: float) -> dict[str, float]:
         """Solve the step with one χ after another, until the controller accepts it."""
         flow, last, observer = self.case.flow, self._last, batch.observer
-        missing = int(np.isnan(batch.data).sum())
+        missing = batch.missing
         known = np.nan_to_num(batch.data) if missing else batch.data
         data_norm, chi = math.sqrt(max(observer.inner(known, known), 0)), last["chi"]
         nudge = observer.nudge(chi, batch.data)

@@ -17,6 +17,7 @@ from nudgelib.observations.averages import Averages
 from nudgelib.observations.interface import Batch
 from nudgelib.observations.sensors import point_rows
 from nudgelib.solver.partition import Partition, times
+from nudgelib.solver.wide import Wide
 
 
 class MeasuredFeed:
@@ -33,7 +34,7 @@ class MeasuredFeed:
             raise InputError("Sensors that move cannot have a footprint. Give footprint=0.")
         self._sized = bool(reports.window.any()) and not reports.moving
         self._points, self._rows = reports.resting, self._rows_at(reports.resting)
-        self.wide = self._rows if self._sized else None
+        self.wide = Wide(part, self._rows) if self._sized else None
         self._dropped = 0
         self._seen = self._shares = self._weights = np.zeros(0)
         self._due = np.clip(np.ceil(reports.steps[reports.test_rows]), 1, flow.steps)

@@ -9,8 +9,8 @@ from nudgelib.errors import InputError
 from nudgelib.flows.flow import Flow
 from nudgelib.measurements.selection import select
 from nudgelib.measurements.sensor_table import SensorTable
+from nudgelib.observations.averages import FOLDS
 
-FOLDS = 4
 SHARED_NOISE = 0.1
 """From this correlation on, a vector's noise can be guessed from that of its neighbours."""
 FRAMES = 40

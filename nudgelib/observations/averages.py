@@ -1,11 +1,18 @@
 """Operators whose observations are weighted sums of the velocity: means and point values."""
 
+import copy
+from typing import Self
+
 import numpy as np
 from scipy import sparse
 
 from nudgelib.arrays import Array
 from nudgelib.solver.nudging import Coupling, Nudge
 from nudgelib.solver.partition import Partition, per_component, times
+from nudgelib.solver.wide import Wide
+
+FOLDS = 4
+"""One in so many observations is withheld to judge a choice of χ or ν."""
 
 
 class Averages:
@@ -28,9 +35,14 @@ class Averages:
         self._part, self._rows, self._gather = part, rows, gather
         self._spread = sparse.csr_array(rows.T)
         self._weights = weights.reshape(len(weights), -1) * np.ones(part.dim)
-        self.points, self.wide = points, rows if wide else None
+        self.points, self.wide = points, Wide(part, rows) if wide else None
         self.count, self.ids = len(weights), np.arange(len(weights))
         self._seen: Array = np.zeros(0, dtype=bool)
+
+    @property
+    def active(self) -> Array:
+        """Which observations have any weight."""
+        return self._weights.any(axis=1)
 
     def read(self, values: Array) -> Array:
         return values if self._gather is None else self._part.total(times(self._gather, values))
@@ -57,6 +69,13 @@ class Averages:
                 self._coupling = Coupling(weights=weights)
         load = times(self._spread, np.where(seen, self._weights * data, 0))
         return Nudge(chi, self._coupling, load)
+
+    def weighted(self, weight: Array, components: Array) -> tuple[Self, Array]:
+        """Each observation counts by what it would read of the weight. See `RestrictedFeed`."""
+        other = copy.copy(self)
+        other._weights = self._weights * self.read(weight[:, None]) * components
+        other._seen = np.zeros(0, dtype=bool)
+        return other, other._weights > 0
 
     def _matrix(self, weights: Array) -> sparse.csr_array:
         """RᵀWR."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from nudgelib import checks
 from nudgelib.arrays import Array
+from nudgelib.errors import InputError
 from nudgelib.observations.interface import Observer, Stream
 
 
@@ -95,6 +96,7 @@ class Dropout:
     def apply(self, stream: Stream, dt: float, observer: Observer) -> Stream:
         """Put NaN into `stream`, a function from a step's number to its observations."""
         every = max(checks.multiple(self.span, dt, "the dropout's span"), 1)
+        require_all(self.fraction > 0 and getattr(observer, "indivisible", False))
 
         def patchy(step: int) -> Array | None:
             random = np.random.default_rng([int(self.seed), step // every % 2**32, 1])
@@ -104,3 +106,12 @@ class Dropout:
             return np.where(silent[observer.ids, None], np.nan, data)
 
         return patchy
+
+
+def require_all(missing: int) -> None:
+    """Refuse gaps in the coefficients of a projection."""
+    if missing:
+        raise InputError(
+            "A Projection or a Span has no sensors that could drop out, as with Dropout. "
+            "Observe with CellMeans, BoxMeans, PointSensors or Projection(grid, degree=0)."
+        )

@@ -7,7 +7,7 @@ missing one.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -16,14 +16,16 @@ from nudgelib.arrays import Array
 from nudgelib.solver.nudging import Nudge
 from nudgelib.solver.partition import Partition
 
+if TYPE_CHECKING:
+    from nudgelib.solver.wide import Wide
+
 
 class Observer(Protocol):
     """An operator I_H on one mesh."""
 
     points: Array | None
     """Where it looks at the truth; None means the mesh's quadrature points."""
-    wide: sparse.csr_array | None
-    """The matrix of observations that span many cells."""
+    wide: "Wide | None"
     count: int
     ids: Array
     """Which of the `count` observations this rank holds."""
@@ -65,6 +67,12 @@ class Batch:
 
     observer: Observer
     data: Array
+    elsewhere: int = 0
+    """How many values are missing that this rank does not hold."""
+
+    @property
+    def missing(self) -> int:
+        return int(np.isnan(self.data).sum()) + self.elsewhere
 
     def misfit(self, velocity: Array) -> tuple[Array, float]:
         """y − I_H v and its norm. Missing observations count as if they had the others' misfit."""
@@ -72,7 +80,7 @@ class Batch:
         missing = np.isnan(misfit)
         misfit[missing] = 0
         square = max(observer.inner(misfit, misfit), 0)
-        if square and missing.any():
+        if square and self.missing:
             every, seen = np.ones(missing.shape), 1.0 - missing
             square *= observer.inner(every, every) / observer.inner(seen, seen)
         return misfit, math.sqrt(square)
@@ -81,7 +89,7 @@ class Batch:
 class Feed(Protocol):
     """The data of a run, step by step."""
 
-    wide: sparse.csr_array | None
+    wide: "Wide | None"
 
     def batch(self, step: int, velocity: Array | None = None) -> Batch | None:
         """The data of a step, if there are any. `velocity` is the model's, a step before."""

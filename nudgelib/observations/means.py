@@ -18,7 +18,7 @@ class CellMeans:
     def bind(self, part: Partition) -> Averages:
         """Build I_H on a model's mesh. A `Simulation` calls this for you."""
         cells = np.repeat(part.cells, part.quadrature.per_cell)
-        return _means(part, cells, len(part.space.grid.cells), wide=False)
+        return region_means(part, cells, len(part.space.grid.cells), wide=False)
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,10 @@ class BoxMeans:
         shares = part.comm.allgather(boxes)
         distinct, numbers = np.unique(np.concatenate(shares), axis=0, return_inverse=True)
         first = sum(len(share) for share in shares[: part.comm.rank])
-        return _means(part, numbers[first : first + len(boxes)], len(distinct), wide=True)
+        return region_means(part, numbers[first : first + len(boxes)], len(distinct), wide=True)
 
 
-def _means(part: Partition, region: Array, count: int, *, wide: bool) -> Averages:
+def region_means(part: Partition, region: Array, count: int, *, wide: bool) -> Averages:
     """Means over the regions that the quadrature points are assigned to."""
     weights = part.quadrature.weights
     volumes = part.total(np.bincount(region, weights, minlength=count))

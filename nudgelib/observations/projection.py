@@ -1,4 +1,4 @@
-"""I_H as the L² projection onto the model's own velocity space."""
+"""I_H as the L² projection onto the model's own velocity space, or onto a coarse grid."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from nudgelib.arrays import Array
-from nudgelib.errors import InputError
+from nudgelib.flows.grid import Grid
+from nudgelib.observations.interface import Observer
 from nudgelib.runtime import PETSc
 from nudgelib.solver.krylov import ordering
 from nudgelib.solver.layout import Layout
@@ -18,14 +19,29 @@ from nudgelib.solver.partition import Partition, per_component, times
 
 @dataclass(frozen=True)
 class Projection:
-    """I_H is the L² projection onto the model's own velocity space.
+    """I_H is the L² projection onto the model's own velocity space, or onto a coarse `grid`.
 
-    All that the model's mesh can represent is observed, so H is the mesh width.
+    Without a grid, all that the model's mesh can represent is observed, so H is the mesh width.
+    A grid must cover the fluid, and its width is H. Its polynomials have the `degree` 0, for the
+    means over its cells, or 1 (the default) or 2, and are then continuous.
     """
 
-    def bind(self, part: Partition) -> "Projector":
+    grid: Grid | None = None
+    degree: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.grid is not None or self.degree is not None:
+            from nudgelib.observations.coarse_grid import checked_degree
+
+            object.__setattr__(self, "degree", checked_degree(self.grid, self.degree))
+
+    def bind(self, part: Partition) -> Observer:
         """Build I_H on a model's mesh. A `Simulation` calls this for you."""
-        return Projector(part)
+        if self.grid is None:
+            return Projector(part)
+        from nudgelib.observations.coarse_grid import project_onto
+
+        return project_onto(self.grid, self.degree or 0, part)
 
 
 class Projector:
@@ -34,7 +50,7 @@ class Projector:
     def __init__(self, part: Partition) -> None:
         self._part, self.count, self.ids = part, len(part.space.nodes), part.ids
         self.points: Array | None = None
-        self.wide = None
+        self.wide: Any = None
         self._coupling = Coupling((part.mass,) * part.dim, definite=True)
 
     def read(self, values: Array) -> Array:
@@ -57,11 +73,10 @@ class Projector:
         return sparse.eye_array(mass.shape[0], format="csr"), mass
 
     def nudge(self, chi: float, data: Array) -> Nudge:
-        if self._part.total(int(np.isnan(data).any())):
-            raise InputError(
-                "A projection has no sensors that could drop out. "
-                "Observe with CellMeans, BoxMeans or PointSensors."
-            )
+        if missing := self._part.total(int(np.isnan(data).any())):
+            from nudgelib.observations.effects import require_all
+
+            require_all(missing)
         return Nudge(chi, self._coupling, times(self._part.mass, data))
 
     @cached_property

@@ -17,13 +17,17 @@ from nudgelib.solver.space import Space
 
 @dataclass(frozen=True, eq=False)
 class PointSensors:
-    """A sensor at each row of `points`. Each stands for an equal share of the domain.
+    """A sensor at each row of `points`. Each stands for an equal share of `volume`.
+
+    By default that is the whole domain, so sensors that crowd into a quarter of it act there with
+    four times the χ. To avoid that, give the volume, in 2D the area, that they cover together.
 
     A sensor pushes the fluid at its own point only, so nudging can never add energy to the
     error, whatever χ is.
     """
 
     points: Any
+    volume: float | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -33,6 +37,8 @@ class PointSensors:
         if points.ndim != 2 or not points.size or not np.isfinite(points).all():
             raise InputError("points must be rows of finite coordinates, such as [(0.5, 0.2)].")
         object.__setattr__(self, "points", points)
+        if self.volume is not None:
+            checks.number("volume", self.volume, above=0)
 
     @classmethod
     def lattice(cls, grid: Grid, H: float) -> Self:
@@ -50,7 +56,7 @@ class PointSensors:
     def bind(self, part: Partition) -> Averages:
         """Build I_H on a model's mesh. A `Simulation` calls this for you."""
         rows = point_rows(part, self.points, part.space.cells_of(self.points, "The sensor"))
-        shares = np.full(len(self.points), part.volume / len(self.points))
+        shares = np.full(len(self.points), (self.volume or part.volume) / len(self.points))
         return Averages(part, rows, shares, points=self.points)
 
 

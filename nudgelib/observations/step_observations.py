@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from nudgelib.arrays import Array
-from nudgelib.observations.interface import Batch
+from nudgelib.errors import InputError
+from nudgelib.observations.interface import Batch, Observer
 from nudgelib.solver.partition import Partition
 
 
@@ -43,6 +44,7 @@ class StepObservations:
     @property
     def points(self) -> Array:
         """A row of coordinates for each of `values`. A mean stands at its centroid."""
+        require_places(self._observer)
         return self.matrix @ self._part.nodes.repeat(self._part.dim, axis=0)
 
     def _matrices(self) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -51,3 +53,12 @@ class StepObservations:
             matrix, weights = self._observer.matrices()
             self._known = matrix[self._seen], weights[self._seen][:, self._seen]
         return self._known
+
+
+def require_places(observer: Observer) -> None:
+    """Refuse to give coordinates to observations that have none."""
+    if not getattr(observer, "local", True):
+        raise InputError(
+            "The observations of a Span are coefficients of functions, and have no positions. "
+            "A Simulation gives them as sim.observations.values."
+        )

@@ -5,8 +5,9 @@ import pandas as pd
 
 from nudgelib.errors import InputError
 from nudgelib.flows.flow import Flow
+from nudgelib.observations.averages import Averages
 from nudgelib.observations.interface import Feed
-from nudgelib.observations.projection import Projector
+from nudgelib.observations.step_observations import require_places
 from nudgelib.solver.partition import Partition
 
 MAX_ROWS = 20_000_000
@@ -19,7 +20,7 @@ def tabulate(flow: Flow, part: Partition, feed: Feed) -> pd.DataFrame:
     for step in range(flow.steps + 1):
         if (batch := feed.batch(step)) is None:
             continue
-        observer = batch.observer
+        require_places(observer := batch.observer)
         if observer.count * (len(frames) + 1) > MAX_ROWS:
             raise InputError(
                 f"The table would have more than {MAX_ROWS:,} rows. Observe with fewer sensors, "
@@ -33,6 +34,6 @@ def tabulate(flow: Flow, part: Partition, feed: Feed) -> pd.DataFrame:
         raise InputError("The effects of this case leave no observation.")
     table = pd.concat(frames).dropna(subset=components, how="all")
     table = table.reset_index(names="sensor")[["t", "sensor", *axes, *components]]
-    if observer.points is not None or isinstance(observer, Projector):
+    if observer.points is not None or not isinstance(observer, Averages):
         table.attrs["footprint"] = 0  # Values at points, even if the points form a grid.
     return table

@@ -4,7 +4,7 @@ import math
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +22,9 @@ from nudgelib.solver.predictor import Predictor
 from nudgelib.solver.pressures import Pressures
 from nudgelib.solver.system import System
 
+if TYPE_CHECKING:
+    from nudgelib.solver.wide import Wide
+
 MAX_SPEED, LARGE = 1e30, 20_000
 
 
@@ -37,7 +40,7 @@ class NavierStokes:
         flow: Flow,
         part: Partition,
         options: SolverOptions | None = None,
-        wide: sparse.csr_array | None = None,
+        wide: "Wide | None" = None,
     ) -> None:
         self.flow, self.part, self.step = flow, part, 0
         self._options, self._alpha = options or SolverOptions(), 1.5 / flow.dt
@@ -237,7 +240,7 @@ class NavierStokes:
         return self._make_system(options, nothing, None), mass
 
     def _make_system(
-        self, options: SolverOptions, coupled: sparse.coo_array, wide: sparse.csr_array | None
+        self, options: SolverOptions, coupled: sparse.coo_array, wide: "Wide | None"
     ) -> System:
         system = System(
             self.part, self.pressures, self.boundary, self._alpha, options, coupled, wide

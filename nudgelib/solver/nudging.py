@@ -12,13 +12,14 @@ class Coupling:
     """The matrix of (I_H v, φ), for each velocity component.
 
     `matrices` couple only nodes of one cell. Means over many cells would fill such a
-    matrix; they become extra unknowns instead, and only their `weights` are given here.
-    `definite` says that every velocity is seen.
+    matrix; they become `Wide` unknowns instead, and only their `weights` are given here, with
+    the entries of their `gram` if those have changed. `definite` says that every velocity is seen.
     """
 
     matrices: tuple[sparse.csr_array, ...] = ()
     weights: Array | None = None
     definite: bool = False
+    gram: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,16 +1,16 @@
 """The linear system of one step, as a list of entries that is rewritten in place.
 
-    ⎡ A + χN   −cDᵀ   χRᵀW ⎤ ⎡ v   ⎤
+    ⎡ A + χN   −cDᵀ   χSᵀW ⎤ ⎡ v   ⎤
     ⎢ −cD        0     0    ⎥ ⎢ p/c ⎥
-    ⎣ bR         0    −b    ⎦ ⎣ s   ⎦
+    ⎣ bR         0    −bG   ⎦ ⎣ s   ⎦
 
-A is the momentum operator and D the divergence. Nudging is either N or, for wide observations, the
+A is the momentum operator and D the divergence. Nudging is either N or, as in `wide.py`, the
 last row and column. b and c scale their rows like the first, so that a residual means the same in
 any units. At a slip node the first row keeps its part along the wall, and v·n = 0 is the rest.
 """
 
 from functools import partial
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy import sparse
@@ -21,8 +21,11 @@ from nudgelib.solver.layout import Layout
 from nudgelib.solver.linear import LaggedSolver, SolverOptions
 from nudgelib.solver.momentum import Operator
 from nudgelib.solver.nudging import Coupling, Nudge
-from nudgelib.solver.partition import Partition, per_component
+from nudgelib.solver.partition import Partition
 from nudgelib.solver.pressures import Pressures
+
+if TYPE_CHECKING:
+    from nudgelib.solver.wide import Wide
 
 PRESSURE_SHIFT = 1e-9
 """Relative to the Schur complement's diagonal. The preconditioner alone is shifted: PETSc's LU
@@ -43,7 +46,7 @@ class System:
         alpha: float,
         options: SolverOptions,
         coupled: sparse.coo_array,
-        wide: sparse.csr_array | None = None,
+        wide: "Wide | None" = None,
     ) -> None:
         self._part, self._boundary, dim = part, boundary, part.dim
         self._chambers = [(chamber, *pressures.within(chamber)) for chamber in boundary.chambers]
@@ -53,28 +56,21 @@ class System:
         self._nudging = np.zeros((dim, part.mass.nnz))
         self._divergence = div = (self._scale * pressures.divergence).tocoo()
         nv, first_wide = dim * part.size, dim * part.size + div.shape[0]
-        self._wide = per_component(
-            sparse.csr_array((0, part.size)) if wide is None else wide, dim
-        ).tocoo()
-        self.size = first_wide + self._wide.shape[0]
+        self._wide, self.size = wide, first_wide + (wide.count if wide else 0)
         self._velocity, self._pressure = slice(nv), slice(nv, first_wide)
         self._fixed, self._sliding = (
             dim * nodes[:, None] + np.arange(dim) for nodes in (boundary.nodes, boundary.slip_nodes)
         )
-        layout = Layout(
-            part.comm, [(part.index_map, dim), (pressures.index, 1)], self._wide.shape[0]
-        )
+        indices = [(part.index_map, dim), (pressures.index, 1)]
+        layout = Layout(part.comm, indices, self.size - first_wide)
 
         mass, axes = part.mass.tocoo(), np.arange(dim)[:, None]
-        means = np.arange(first_wide, self.size)[layout.owns[first_wide:]]
         blocks = {
             "velocity": ((dim * mass.row + axes).ravel(), (dim * mass.col + axes).ravel()),
             "divergence": (nv + div.row, div.col),
             "gradient": (div.col, nv + div.row),
             "coupled": (coupled.row, coupled.col),
-            "spread": (self._wide.col, first_wide + self._wide.row),
-            "measure": (first_wide + self._wide.row, self._wide.col),
-            "means": (means, means),
+            **(wide.places(first_wide) if wide else {}),
         }
         rows, columns = _joined(blocks)
         # The entries of a slip node's rows come again, projected, once for each of its rows.
@@ -157,13 +153,8 @@ class System:
         np.multiply(self._nudging, chi, out=velocity)
         velocity += operator.scalar.data
         block["coupled"][:] = operator.coupled.data
-        if count := self._wide.shape[0]:
-            weights = None if nudge is None else nudge.coupling.weights
-            weights = np.zeros(count) if weights is None else weights.ravel()
-            scale = (operator.alpha + chi) * self._part.volume / count
-            block["spread"][:] = chi * weights[self._wide.row] * self._wide.data
-            block["measure"][:] = scale * self._wide.data
-            block["means"][:] = -scale
+        if self._wide:
+            self._wide.fill(block, operator.alpha, chi, nudge.coupling if nudge else Coupling())
         if len(self._sliding):
             block["along"][:] = (self._turns * self._values[self._turned, None]).ravel()
             across = np.eye(self._part.dim) - self._boundary.tangents

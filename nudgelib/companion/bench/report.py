@@ -8,7 +8,12 @@ from nudgelib.companion.bench.agreement import drift_from_direct
 from nudgelib.companion.bench.bias import late_means_by_scheme
 from nudgelib.companion.bench.reconstruction import reconstruction_costs
 from nudgelib.companion.bench.release import plate_notebook, short_large_runs, whole_paper
-from nudgelib.companion.bench.scaling import cost_of_adapting, growth_with_size, memory_over_time
+from nudgelib.companion.bench.scaling import (
+    cost_of_adapting,
+    cost_of_observing,
+    growth_with_size,
+    memory_over_time,
+)
 from nudgelib.companion.bench.sliders import slider_delays
 from nudgelib.companion.bench.steps import compare_large_steps, compare_steps
 from nudgelib.companion.report.output import write_table
@@ -19,6 +24,7 @@ PARTS = {
     "agreement": drift_from_direct,
     "bias": late_means_by_scheme,
     "adapting": cost_of_adapting,
+    "observing": cost_of_observing,
     "size": growth_with_size,
     "memory": memory_over_time,
     "sliders": slider_delays,

@@ -1,4 +1,4 @@
-"""What adapting χ costs, and how time and memory grow with mesh, steps and runs."""
+"""What adapting χ and observing cost, and how time and memory grow with mesh, steps and runs."""
 
 import time
 from collections.abc import Callable
@@ -20,6 +20,8 @@ from nudgelib.flows.flat_plate import flat_plate
 from nudgelib.flows.flow import Flow
 from nudgelib.flows.manufactured import manufactured
 from nudgelib.flows.offset_cylinders import offset_cylinders
+from nudgelib.observations.means import CellMeans
+from nudgelib.observations.projection import Projection
 from nudgelib.truth.exact import ExactTruth
 
 
@@ -45,6 +47,21 @@ def cost_of_adapting(quick: bool) -> pd.DataFrame:
         "first"
     )
     return table.drop(columns="dofs")
+
+
+def cost_of_observing(quick: bool) -> pd.DataFrame:
+    """Whole runs of the plate, with the projection onto a coarse grid beside the cell means."""
+    plate = partial(flat_plate, t_end=1.0) if quick else partial(flat_plate)
+    (wake,), grid = compute_truths([plate(27373)]), plate(2000 if quick else 20000).grid
+    observations = {
+        "CellMeans": CellMeans(),
+        f"Projection onto P1, {len(grid.points):,} nodes": Projection(grid),
+    }
+    table = pd.DataFrame(
+        {"observation": name} | in_fresh_process(_timed, Case(plate(), wake, Constant(100), seen))
+        for name, seen in list[Any](observations.items())
+    )
+    return table.assign(over_cell_means=table["ms_a_step"] / table["ms_a_step"][0])
 
 
 def growth_with_size(quick: bool) -> pd.DataFrame:

@@ -56,8 +56,8 @@ def parser() -> argparse.ArgumentParser:
     sub["bench"].add_argument(
         "parts",
         nargs="*",
-        help="steps (default), large, agreement, bias, adapting, size, memory, sliders, "
-        "reconstruct, short, plate, paper",
+        help="steps (default), large, agreement, bias, adapting, observing, size, memory, "
+        "sliders, reconstruct, short, plate, paper",
     )
     sub["docs"].add_argument("--out", metavar="DIR", help="the site goes to DIR/site")
     sub["docs"].add_argument(
