@@ -3,17 +3,15 @@
 import ctypes
 import os
 import sys
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
 from platformdirs import user_cache_path
 
-# UCX's search for fast interconnects aborts the import on some cloud hosts. A lone process
-# needs none; under mpiexec the choice stays with the user.
-if not any(name in os.environ for name in ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")):
-    os.environ.setdefault("UCX_TLS", "self,sm,tcp")
+from nudgelib import disks
 
 try:
     from mpi4py import MPI  # noqa: I001 (first: it loads the MPI library that DOLFINx needs)
@@ -45,28 +43,46 @@ if dolfinx.default_scalar_type.__name__ != "float64":
         "On PyPI that is dolfinx-solver-real, not dolfinx-solver."
     )
 
+# FFCx and DOLFINx look for their options in the home folder, and stop if they may not enter it.
+if not os.access(Path.home(), os.X_OK):
+    os.environ.setdefault("XDG_CONFIG_HOME", str(disks.spare_folder()))
+
 __all__ = ["MPI", "PETSc", "compile_form", "dolfinx", "on_root", "release_freed_memory"]
 
 
 def form_folder() -> Path:
     """Where compiled forms are kept. They depend on no run, so all caches share them."""
-    return user_cache_path("nudgelib") / "forms"
+    usual = user_cache_path("nudgelib") / "forms"
+    return usual if disks.writable(usual) else disks.cache_folder() / "forms"
 
 
 def compile_form(form: Any) -> Any:
-    """Compile a UFL form.
+    """Compile a UFL form, or load it if that has been done before."""
+    folder = form_folder()
+    try:
+        return _compile_in(folder, form)
+    except Exception as error:
+        # The compiler does not tell a full disk from a faulty form, but a second attempt does.
+        compiled = _compile_in(spare := disks.spare_folder() / "forms", form)
+        disks.warn_of_cache(folder, error, f"compiled forms go to {spare}")
+        return compiled
+
+
+def _compile_in(folder: Path, form: Any) -> Any:
+    """Compile `form`, with `folder` as FFCx's cache.
 
     FFCx marks a compilation in progress by a C file, and waits in vain on one that a killed
     process left. Our lock dies with its holder, so any unfinished file seen under it is stale.
+    On a disk that has no locks, only its age can tell.
     """
-    folder = form_folder()
-    folder.mkdir(parents=True, exist_ok=True)
     options = {"cache_dir": folder, "cffi_extra_compile_args": ["-O3", "-g0"]}
-    with FileLock(folder / "compile.lock"):
+    with disks.lock(folder / "compile.lock") as alone:
         names = set(os.listdir(folder))
         for name in names:
             if name.endswith(".c") and f"{name}.cached" not in names:
-                (folder / name).unlink()
+                with suppress(FileNotFoundError):
+                    if alone or os.path.getmtime(folder / name) < time.time() - 600:
+                        (folder / name).unlink()
         if form.ufl_domain().ufl_cargo().comm.size == 1:
             return dolfinx.fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)
         scalars = {"scalar_type": dolfinx.default_scalar_type}

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from nudgelib import disks
 from nudgelib.arrays import State
 from nudgelib.assimilation.case import Case
 from nudgelib.assimilation.simulation import Simulation
@@ -53,7 +54,9 @@ def drive(
             if finished or (entry and comm.allreduce(int(time.monotonic() > due))):
                 checkpoint = sim._checkpoint()
                 if entry is not None:
-                    on_root(comm, partial(save_state, entry / "state.npz", checkpoint))
+                    on_root(
+                        comm, partial(_save, frames.file.parent if frames else entry, checkpoint)
+                    )
                 due = time.monotonic() + CHECKPOINT_SECONDS
             on_step(sim.steps_taken, row)
         return checkpoint
@@ -65,6 +68,13 @@ def _open(entry: Path, frames: Frames | None, stack: ExitStack) -> State | None:
     if saved is None or "solver" not in saved:
         return None
     return saved if frames is None or frames.intact(saved["step"] + 1) else None
+
+
+def _save(entry: Path, checkpoint: State) -> None:
+    try:
+        save_state(entry / "state.npz", checkpoint)
+    except OSError as error:
+        disks.warn_of_cache(entry.parents[1], error, "this result and its checkpoints are not kept")
 
 
 def _keep_frame(sim: Simulation, comm: Any, frames: Frames | None) -> None:

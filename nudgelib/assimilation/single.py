@@ -88,6 +88,7 @@ def store_truth(
     start = None if earlier is None else on_root(comm, lambda: _take_over(earlier, frames))
     with _reporting(case, comm, on_step, "truth") as report:
         run = Run.from_results(case, drive(case, comm, report, entry, frames, start))
+    frames.file = on_root(comm, lambda: frames.file)  # it has moved if the cache was full
     # What is not about data or a controller: ‖u‖, the records, and the signs of trouble.
     signs = [name for name in run.history if name not in (*COLUMNS, *case.record)]
     extras = dict.fromkeys([*case.record, *signs, "divergence", "norm_bound"])

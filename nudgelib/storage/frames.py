@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from nudgelib import disks
 from nudgelib.arrays import Array
 
 
@@ -17,13 +18,29 @@ class Frames:
         self.file, self._shape, self.frame_bytes = file, shape, 8 * math.prod(shape) + 8
 
     def write(self, index: int, field: Array) -> None:
-        data = field.astype("<f8").tobytes()
+        """If the cache fails, the fields so far move to the spare folder, and `file` with them."""
         try:
-            with open(os.open(self.file, os.O_RDWR | os.O_CREAT, 0o666), "r+b") as stream:
-                stream.seek(index * self.frame_bytes)
-                stream.write(data + _seal(data, index))
+            self._write(index, field)
         except OSError as error:
-            raise OSError(error.errno, error.strerror, str(self.file)) from None
+            cache, within = self.file.parents[2], self.file.parts[-3:]
+            try:
+                spare = Frames(disks.spare_folder().joinpath(*within), self._shape)
+                for earlier in range(index):
+                    spare._write(earlier, self.read(earlier))
+                spare._write(index, field)
+            except OSError:
+                message = f"{error.strerror}. A truth needs room in NUDGELIB_CACHE or in TMPDIR"
+                raise OSError(error.errno, message, str(self.file)) from None
+            self.file = spare.file
+            disks.warn_of_cache(cache, error, f"truths go to {spare.file.parents[1]}")
+
+    def _write(self, index: int, field: Array) -> None:
+        data = field.astype("<f8").tobytes()
+        if index == 0:
+            self.file.parent.mkdir(parents=True, exist_ok=True)
+        with open(os.open(self.file, os.O_RDWR | os.O_CREAT, 0o666), "r+b") as stream:
+            stream.seek(index * self.frame_bytes)
+            stream.write(data + _seal(data, index))
 
     def read(self, index: int) -> Array:
         try:

@@ -56,12 +56,12 @@ def unbroken(python, tmp_path_factory):
         ("run", signal.SIGKILL),
         ("run", signal.SIGINT),
         ("truth", "full"),
-        ("run", "full"),
     ],
 )
 def test_an_interrupted_job_resumes_and_ends_bit_for_bit(
-    python, unbroken, cache, tmp_path, stage, harm
+    python, unbroken, cache, tmp_path, monkeypatch, stage, harm
 ):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))  # where a truth tries to go when the disk is full
     assert python("-c", JOB, tmp_path / "out", stage, harm, check=False).returncode != 0
     steps = python("-c", JOB, tmp_path / "out", "never", 0).stdout.splitlines()
     assert steps[0] == f"{stage} 13"
