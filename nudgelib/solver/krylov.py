@@ -4,7 +4,7 @@ import uuid
 import warnings
 import weakref
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from nudgelib.errors import InputError
@@ -14,6 +14,12 @@ from nudgelib.runtime import PETSc
 MUMPS = {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 200}
 UNPIVOTED = MUMPS | {"mat_mumps_cntl_1": 0, "mat_mumps_icntl_6": 0, "mat_mumps_icntl_8": 0}
 UNPIVOTED |= {"mat_mumps_icntl_14": 20}
+MUMPS_MEMORY = {
+    **dict.fromkeys((-5, -7, -13), "give the job more, or use a coarser mesh"),
+    **dict.fromkeys((-8, -9, -11, -14, -15, -17, -20), "raise mat_mumps_icntl_14, or _23 if set"),
+    -19: "raise its limit in MB, the option mat_mumps_icntl_23",
+}
+"""The remedy for each status by which MUMPS reports too little memory or workspace."""
 MASS_SCHUR = {
     "pc_type": "fieldsplit",
     "pc_fieldsplit_type": "schur",
@@ -65,13 +71,31 @@ class Krylov:
         solution.zeroEntries()
         self.ksp.solve(right, solution)
         while self._unchecked:
-            if not PETSc.Options().used(self._database.prefix + (name := self._unchecked.pop())):
+            if (name := self._unchecked.pop()) in ("ksp_rtol", "ksp_atol"):
+                warnings.warn(
+                    f"PETSc did not use the option {name!r}, since the true residual decides when "
+                    "a solve ends. Set its tolerance with SolverOptions(rtol=...).",
+                    stacklevel=1,
+                )
+            elif not PETSc.Options().used(self._database.prefix + name):
                 warnings.warn(f"PETSc did not use the option {name!r}.", stacklevel=1)
         return max(self.ksp.its, 1)
 
     def reason(self) -> str:
+        """Why the last solve ended, in the words of PETSc and of MUMPS."""
         names = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if k.isupper()}
-        return names.get(self.ksp.reason, "nothing")
+        return names.get(self.ksp.reason, "nothing") + self.lack_of_memory()
+
+    def lack_of_memory(self) -> str:
+        """A remark to add to a message, if the factorisation is known to have lacked memory."""
+        pc, status = self.ksp.pc, 0
+        with suppress(PETSc.Error):
+            if pc.type in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps":
+                status = pc.getFactorMatrix().getMumpsInfog(1)
+        if remedy := MUMPS_MEMORY.get(status):
+            return f"; MUMPS lacks memory, by its status INFOG(1) = {status}: {remedy}"
+        lacking = pc.getFailedReason() == PETSc.PC.FailedReason.FACTOR_OUTMEMORY
+        return "; the factorisation lacks memory" * lacking
 
     def close(self) -> None:
         self._forget()

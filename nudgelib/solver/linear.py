@@ -21,6 +21,7 @@ class SolverOptions:
     """`rtol` is the relative residual of each linear solve; `petsc` maps PETSc options to values.
 
     Whatever the options, a solve that misses `rtol` in its true residual raises `SolveError`.
+    So `ksp_rtol` and `ksp_atol` have no effect, and give a warning.
     """
 
     rtol: float = 1e-8
@@ -170,7 +171,8 @@ class LaggedSolver:
             ksp.setUp()
             ksp.pc.setUp()
         except PETSc.Error as error:
-            raise SolveError(f"the linear solve failed (PETSc stopped:\n{error})") from None
+            cause = f"PETSc stopped{self._lu.lack_of_memory()}:\n{error}"
+            raise SolveError(f"the linear solve failed ({cause})") from None
         ksp.pc.setReusePreconditioner(True)
 
     def _ready(self) -> Krylov:
