@@ -22,7 +22,7 @@ from nudgelib.io.tables.units import (
 REQUIRED = ("x", "y", "u", "v")
 IDS = ("sensor", "track")
 FLAGS = ("valid", "invalid", "type", "flag")
-_TEMPERATURE = re.compile(r"(°|deg ?)?[cfk]|celsius|kelvin")
+TEMPERATURE = re.compile(r"(°|º|deg(ree)?s?)? ?([cfk]|celsius|centigrade|fahrenheit|kelvins?)")
 _ERROR = "(sigma|(std |standard )?uncertainty|unc|err|error)"
 _PLACE = "(points?|pos|position|coord|coordinates?)"
 _ID = " ?(id|name|no|number)?"
@@ -83,7 +83,7 @@ def meaning(name: str) -> Column:
     for stem, unit in readings:
         stem = re.sub(r"[\s_:.,/\[\]-]+", " ", stem).strip()
         for quantity, rank, pattern in _PATTERNS:
-            if pattern.fullmatch(stem) and not (quantity == "t" and _TEMPERATURE.fullmatch(unit)):
+            if pattern.fullmatch(stem) and not (quantity == "t" and TEMPERATURE.fullmatch(unit)):
                 if unit and not match and quantity in KIND:
                     if unit not in KNOWN[KIND[quantity]]:
                         continue
@@ -167,7 +167,7 @@ def find_columns(
         if roles and column.position in roles and column.rank >= 0:
             column = column._replace(quantity=roles[column.position])
         quantity, unit = column.quantity, spelling(below)
-        if not quantity or (quantity == "t" and _TEMPERATURE.fullmatch(unit)):
+        if not quantity or (quantity == "t" and TEMPERATURE.fullmatch(unit)):
             continue
         if quantity in KIND and unit and size_of(column.unit or unit) != size_of(unit):
             raise InputError(

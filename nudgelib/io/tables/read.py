@@ -206,13 +206,15 @@ def _set_dimension(rows: Rows, dim: int | None) -> None:
 
 def _summary(rows: Rows, lost: dict[str, int]) -> str:
     data, files = rows.data, len(set(rows.paths))
-    t, missing = data["t"], int((np.isnan(data["u"]) | np.isnan(data["v"])).sum())
+    absent = np.isnan([data[q] for q in "uvw" if q in data])
+    t, missing = data["t"], int(absent.all(axis=0).sum())
     spans = [f"{q} = {data[q].min():g} to {data[q].max():g} m" for q in "xyz" if q in data]
-    speed = np.fmax.reduce(np.hypot(data["u"], data["v"]), initial=0)
+    speed = np.fmax.reduce(np.hypot(*np.nan_to_num([data["u"], data["v"]])), initial=0)
     causes = ", ".join(f"{count:,} {cause}" for cause, count in lost.items())
-    kept = f"Vectors: {len(t) - missing:,} kept, {missing:,} missing" + (
-        f" ({causes})" * bool(lost)
-    )
+    kept = f"Vectors: {len(t) - missing:,} kept, {missing:,} missing"
+    if partly := int(absent.any(axis=0).sum()) - missing:
+        kept += f", and {partly:,} of those kept lack a component"
+    kept += f" ({causes})" * bool(lost)
     if zeros := int(((data["u"] == 0) & (data["v"] == 0)).sum()):
         kept += f". {zeros:,} of those kept have u = v = 0"
     lines = [

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from nudgelib.errors import InputError
-from nudgelib.io.tables.column_names import FLAGS, find_columns, meanings
+from nudgelib.io.tables.column_names import FLAGS, TEMPERATURE, find_columns, meanings
 from nudgelib.io.tables.formats import cf
 from nudgelib.io.tables.options import Options
 from nudgelib.io.tables.raw_table import NotMeasurements, RawTable
 from nudgelib.io.tables.textfile import File
+from nudgelib.io.tables.units import spelling
 
 _ROWS_AT_A_TIME = 500_000
 
@@ -114,6 +115,7 @@ def _with_frame_numbers(dataset: Any, options: Options) -> Any:
             dataset.variables.values(), meanings(names, mapping), strict=True
         )
         if (column.quantity in ("t", "frame") and variable.ndim == 1) or _is_time(variable)
+        if not _is_temperature(variable)
     ]
     for dim, column in zip(dataset.dims, meanings([*map(str, dataset.dims)], None), strict=True):
         if column.quantity in ("t", "frame") and dim not in names and (dim,) not in timed:
@@ -129,16 +131,23 @@ def _is_time(variable: Any) -> bool:
     return named or (dated and variable.ndim == 1)
 
 
+def _is_temperature(variable: Any) -> bool:
+    said = " ".join(str(variable.attrs.get(key, "")) for key in ("standard_name", "long_name"))
+    unit = spelling(str(variable.attrs.get("units", "")))
+    return bool(TEMPERATURE.fullmatch(unit)) or (not unit and "temperature" in said.lower())
+
+
 def _roles(variables: list[Any], names: list[str], options: Options) -> dict[int, str]:
     """Return the variables that the attributes, and not the names, make the time or a flag."""
     mapping = options.columns if isinstance(options.columns, Mapping) else None
     quantities = [column.quantity for column in meanings(names, mapping)]
+    roles = {i: "" for i, q in enumerate(quantities) if q == "t" and _is_temperature(variables[i])}
+    quantities = ["" if i in roles else quantity for i, quantity in enumerate(quantities)]
     ours, others = set[str](), set[str]()
     for variable, quantity in zip(variables, quantities, strict=True):
         linked = str(variable.attrs.get("ancillary_variables", "")).split()
         (ours if quantity in tuple("uvw") else others).update(linked)
     along = {d for v, q in zip(variables, quantities, strict=True) if q == "u" for d in v.dims}
-    roles = {}
     for i, variable in enumerate(variables):
         is_flag = "flag_meanings" in variable.attrs
         about_quality = str(variable.attrs.get("standard_name")) in ("status_flag", "quality_flag")
