@@ -1,29 +1,26 @@
-"""Running notebooks through papermill, two at a time, under one line of progress."""
+"""Running notebooks, two at a time, under one line of progress."""
 
-import logging
-import os
+import json
 import queue
 import re
 import shutil
-import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import loky
 import nbformat
-import papermill
-from nbclient.exceptions import DeadKernelError
-from papermill.clientwrap import PapermillNotebookClient
-from papermill.engines import NBClientEngine, papermill_engines
-from traitlets.config import Config
 
+from nudgelib.assimilation.workers import worker_limit
+from nudgelib.companion.cli.kernel import run_cells
 from nudgelib.companion.cli.notebooks import Job
-from nudgelib.companion.cli.tidy import tidy
+from nudgelib.companion.cli.tidy import INJECTED_TAG, tidy
+from nudgelib.companion.parameters.cells import CHECKED
 from nudgelib.errors import NotebookFailed
 from nudgelib.progress import LOG_SECONDS
 from nudgelib.storage.files import write_text
@@ -32,11 +29,9 @@ from nudgelib.storage.files import write_text
 def execute_all(jobs: Sequence[Job], folder: Path) -> None:
     """The last notebook runs beside the others, so each fills the cores that one leaves idle.
 
-    If this process ends, by Ctrl-C or otherwise, the kernels and their workers follow it.
+    Where the workers are limited, they take turns instead. If this process ends, by Ctrl-C or
+    otherwise, the kernels and their workers follow it.
     """
-    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
-    logging.getLogger("papermill").setLevel(logging.ERROR)
-    papermill_engines.register("nudgelib", _Engine)
     status, outcomes = _Status(), queue.SimpleQueue[Exception | None]()
 
     def work(share: Sequence[Job]) -> None:
@@ -44,68 +39,77 @@ def execute_all(jobs: Sequence[Job], folder: Path) -> None:
             name, start = job.file.stem, time.monotonic()
             status.say(name, f"{name} ...")
             try:
-                _execute(job, folder, partial(status.update, name))
-                status.say(name, f"{name} took {time.monotonic() - start:.0f} s")
+                copy = _execute(job, folder, partial(status.update, name))
+                where = f"; its executed copy is {copy}" * (copy.name != job.file.name)
+                status.say(name, f"{name} took {time.monotonic() - start:.0f} s{where}")
                 outcomes.put(None)
             except Exception as error:
                 status.say(name, f"{name} failed")
                 outcomes.put(error)
 
-    for share in (jobs[:-1], jobs[-1:]):
+    in_turn = worker_limit() or loky.cpu_count() == 1
+    for share in [jobs] if in_turn else [jobs[:-1], jobs[-1:]]:
         threading.Thread(target=work, args=(share,), daemon=True).start()
     for error in [outcomes.get() for _ in jobs]:
         if error is not None:
             raise error
 
 
-def _execute(job: Job, folder: Path, relay: Callable[..., None]) -> None:
-    """A failed notebook never replaces a good one."""
-    name, source, target = job.file.stem, job.file, folder / "notebooks" / job.file.name
-    failed, kept = target.with_suffix(".failed.ipynb"), list[Any]()
-    try:
-        notebook = papermill.execute_notebook(
-            str(source).replace("{", "{{").replace("}", "}}"),  # papermill formats the path
-            None,
-            {**job.given, "output_dir": str(folder)},
-            engine_name="nudgelib",
-            kernel_name="python3",
-            progress_bar=False,
-            keep=kept,
-            relay=relay,
-        )
-    except DeadKernelError:
-        raise NotebookFailed(f"The kernel of {name} died, perhaps for lack of memory.") from None
-    except papermill.PapermillExecutionError as error:
-        if error.ename in ("InputError", "OSError", "PermissionError"):
-            raise NotebookFailed(error.evalue) from None
-        write_text(failed, nbformat.writes(kept[0]))
-        raise NotebookFailed(
-            f"{error.ename}: {error.evalue}\nThe notebook so far is {failed}"
-        ) from None
-    write_text(target, nbformat.writes(tidy(notebook, target.resolve() == source.resolve())) + "\n")
+def _execute(job: Job, folder: Path, relay: Callable[[str], None]) -> Path:
+    """Run a notebook, and return its executed copy. A failed one never replaces a good one."""
+    notebook = _with_parameters(job.file, {**job.given, "output_dir": str(folder)})
+    target = folder / "notebooks" / job.file.name
+    failed = _free_place(target.with_suffix(".failed.ipynb"), job.file)
+    if failure := run_cells(notebook, job.file, relay):
+        kind, message = failure
+        if kind in ("InputError", "OSError", "PermissionError"):
+            raise NotebookFailed(message)
+        write_text(failed, nbformat.writes(notebook))
+        raise NotebookFailed(f"{kind}: {message}\nThe notebook so far is {failed}")
+    in_place = job.ours and target.resolve() == job.file.resolve()
+    target = target if in_place else _free_place(target, job.file)
+    write_text(target, nbformat.writes(tidy(notebook, job.ours, in_place)) + "\n")
     failed.unlink(missing_ok=True)
+    return target
 
 
-class _Engine(NBClientEngine):
-    """Keeps the notebook even if a cell fails, and relays what the cells print."""
+def _with_parameters(file: Path, values: dict[str, Any]) -> Any:
+    """The notebook without its outputs, and with a cell that sets the `values`.
 
-    @classmethod
-    def execute_managed_notebook(
-        cls, nb_man: Any, kernel_name: str, keep: list[Any], relay: Callable[[str], None], **_: Any
-    ) -> Any:
-        class Client(PapermillNotebookClient):
-            def log_output_message(self, output: Any) -> None:
-                relay(output.get("text", ""))
+    papermill's own cell would turn tuples and the keys of mappings into text.
+    """
+    notebook = nbformat.v4.upgrade(nbformat.read(file, 4))
+    notebook.metadata.pop("papermill", None)
+    added = {INJECTED_TAG, "papermill-error-cell-tag"}
+    cells = [cell for cell in notebook.cells if added.isdisjoint(cell.metadata.get("tags", []))]
+    for cell in cells:
+        if cell.cell_type == "code":
+            cell.outputs, cell.execution_count = [], None
+    lines = "".join(f"{name} = {_literal(value)}\n" for name, value in values.items())
+    injected = nbformat.v4.new_code_cell(CHECKED + lines, metadata={"tags": [INJECTED_TAG]})
+    place = ["parameters" in cell.metadata.get("tags", []) for cell in cells].index(True) + 1
+    notebook.cells = [*cells[:place], injected, *cells[place:]]
+    return notebook
 
-        keep.append(nb_man.nb)
-        with tempfile.TemporaryDirectory() as folder:
-            # Private sockets, where the default opens TCP ports.
-            config = Config({"KernelManager": {"transport": "ipc", "ip": f"{folder}/kernel"}})
-            options = {"timeout": None, "startup_timeout": 120, "log_output": True}
-            client = Client(nb_man, kernel_name=kernel_name, config=config, **options)
-            # A cell's errors go to the notebook. What is left is the kernel's complaint about
-            # the interrupt that comes with its shutdown.
-            return client.execute(stderr=subprocess.DEVNULL)
+
+def _literal(value: Any) -> str:
+    """`repr`, but for inf and nan outside quotes, which Python does not know by those names."""
+    pattern = r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|\b(inf|nan)\b"""
+    return re.sub(pattern, lambda found: found[1] or f"float('{found[2]}')", repr(value))
+
+
+def _free_place(file: Path, source: Path) -> Path:
+    """`file`, unless a notebook lies there that is not an earlier run's executed copy."""
+    if not file.exists():
+        return file
+    with suppress(ValueError, KeyError, TypeError, AttributeError):
+        there = json.loads(file.read_bytes())
+        injected = any(INJECTED_TAG in cell["metadata"].get("tags", []) for cell in there["cells"])
+        # papermill leaves the same tag, and the paths of its run. Ours had no path to write to.
+        by_papermill = there["metadata"].get("papermill", {}).get("output_path")
+        if injected and not by_papermill and not file.samefile(source):
+            return file
+    return _free_place(file.with_suffix(".executed.ipynb"), source)
 
 
 class _Status:

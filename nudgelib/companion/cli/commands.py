@@ -3,17 +3,21 @@
 import os
 import shutil
 import sys
+import sysconfig
 import tempfile
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from nudgelib import disks
 from nudgelib.companion.cli.notebooks import Job, find, prepare
 from nudgelib.companion.parameters.catalogue import NOTEBOOKS
 from nudgelib.companion.places import checkout, extract, shipped
 from nudgelib.errors import InputError
+from nudgelib.launcher import leave_launcher
 from nudgelib.storage import cache as store
 
 PAPER = list(NOTEBOOKS)[:4]
@@ -58,12 +62,20 @@ def lab(args: Namespace) -> int:
             if not (folder / file.name).exists():
                 shutil.copyfile(file, folder / file.name)
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
+    os.environ["PATH"] = f"{sysconfig.get_path('scripts')}{os.pathsep}{os.environ.get('PATH', '')}"
+    if not disks.writable(Path.home()):
+        for kind in ("CONFIG", "DATA"):
+            os.environ.setdefault(f"JUPYTER_{kind}_DIR", str(disks.spare_folder() / "jupyter"))
+    leave_launcher()
+    # Jupyter may start a login shell in its terminals, which would reset the PATH.
+    shell = f"--ServerApp.terminado_settings=shell_command={os.environ.get('SHELL') or 'sh'}"
     # Each default, with the spellings by which a user's own option replaces it.
     defaults = {
         "--ip=127.0.0.1": ("--ip", "--ServerApp.ip"),
         "--allow-root": ("--allow-root", "--ServerApp.allow_root"),
         f"--notebook-dir={folder.parent}": ("--notebook-dir", "--ServerApp.root_dir"),
         "--FileContentsManager.preferred_dir=notebooks": ("--notebook-dir", "--ServerApp.root_dir"),
+        shell: ("--ServerApp.terminado_settings",),
     }
     given = {option.split("=")[0] for option in args.options}
     options = [option for option, rivals in defaults.items() if given.isdisjoint(rivals)]
@@ -76,7 +88,8 @@ def docs(args: Namespace) -> int:
         raise InputError("The site is built from a checkout. Run ./run docs in one.")
     if not all(map(find_spec, ("myst_nb", "furo", "sphinx-mathjax-offline"))):
         raise InputError(f'The site needs Sphinx. Install it with: pip install -e "{root}[docs]"')
-    from nudgelib.companion.site.build import build_site
+    sys.path.insert(0, str(root / "docs"))
+    from site_builder.build import build_site
 
     site = None if args.check else Path(args.out or _build()).expanduser().resolve() / "site"
     problems = build_site(root, site)
@@ -125,8 +138,8 @@ def _run(jobs: Sequence[Job], out: Any, no_cache: bool) -> int:
     from nudgelib.companion.paper.page import refresh
 
     store.trim()
-    with store.scratch() as scratch:
-        if no_cache:
+    with store.scratch() if no_cache else nullcontext() as scratch:
+        if scratch:
             os.environ["NUDGELIB_CACHE"] = scratch
         execute_all(jobs, folder)
     if root is not None and (root / "data" / "claims.csv").exists():

@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Sequence
 
+from nudgelib import checks
 from nudgelib.companion.cli import commands, reconstruction
 from nudgelib.errors import InputError, NotebookFailed, SolveError, SweepError
 
@@ -35,6 +36,9 @@ def parser() -> argparse.ArgumentParser:
         sub[name].add_argument("--out", metavar="DIR", help="where the results go")
     for name in ("paper", "notebook", "check"):
         sub[name].add_argument("--no-cache", action="store_true", help="recompute everything")
+    for name in ("paper", "notebook", "check", "reconstruct", "lab"):
+        text = "how many processes compute at once; by default, one for each core of the job"
+        sub[name].add_argument("--workers", type=int, metavar="N", help=text)
     sub["notebook"].add_argument(
         "name",
         metavar="NAME",
@@ -82,6 +86,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     args.parameters = [(k, v.removeprefix("\0")) for k, v in getattr(args, "parameters", [])]
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
+        if (workers := getattr(args, "workers", None)) is not None:
+            checks.number("--workers", workers, least=1, whole=True)
+            os.environ["NUDGELIB_WORKERS"] = str(workers)
         if args.command == "reconstruct":
             return reconstruction.reconstruct(args)
         return getattr(commands, args.command)(args)

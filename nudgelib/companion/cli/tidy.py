@@ -5,15 +5,21 @@ from typing import Any
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 KEPT = ("kernelspec", "language_info")
+INJECTED_TAG = "injected-parameters"
 
 
-def tidy(notebook: Any, is_source: bool) -> Any:
-    """Drop timings and dead widgets, and keep the last state of each progress bar."""
-    notebook.metadata = {k: v for k, v in notebook.metadata.items() if k in KEPT}
+def tidy(notebook: Any, ours: bool, is_source: bool) -> Any:
+    """Drop dead widgets, and keep the last state of each progress bar.
+
+    The copy of a user's notebook keeps its metadata, but is not paired with the original's script.
+    """
+    kept = KEPT if ours else notebook.metadata.keys() - {"widgets", "jupytext"}
+    notebook.metadata = {k: v for k, v in notebook.metadata.items() if k in kept}
     if is_source:
-        notebook.cells = [c for c in notebook.cells if "injected-parameters" not in c.metadata.tags]
+        notebook.cells = [c for c in notebook.cells if c.metadata.get("tags") != [INJECTED_TAG]]
     for cell in notebook.cells:
-        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
+        if ours:
+            cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
         outputs: list[Any] = []
         for output in cell.get("outputs", []):
             output.get("data", {}).pop(WIDGET, None)

@@ -19,10 +19,10 @@ from nudgelib.companion.parameters.kinds import (
 )
 from nudgelib.companion.parameters.parsing import (
     choice,
-    flag,
     number,
     several,
 )
+from nudgelib.companion.parameters.values import flag
 
 TOLERANCE = number(above=0, below=1)
 

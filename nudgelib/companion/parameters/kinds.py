@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 from nudgelib.companion.parameters.parsing import (
     Reader,
     choice,
-    flag,
     number,
     path,
     several,
 )
+from nudgelib.companion.parameters.values import flag
 from nudgelib.controllers.interface import name_of
 from nudgelib.controllers.registry import NAMES, is_controller
 from nudgelib.errors import InputError

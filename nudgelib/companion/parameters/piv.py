@@ -16,7 +16,7 @@ def shapes(name: str, value: Any) -> dict[str, list[Any]]:
     for key, items in given.items():
         if not isinstance(items, list | tuple) or len(items) < 3:
             raise InputError(f"{form}; got {items!r} for {key!r}.")
-        circle = len(items) == 3 and not isinstance(items[0], list | tuple)
+        circle = len(items) == 3 and len(numbers(name, items[0])) == 1
         bodies[str(key)] = numbers(name, items) if circle else [numbers(name, x) for x in items]
     return bodies
 

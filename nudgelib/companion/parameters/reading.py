@@ -2,13 +2,21 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 from nudgelib import checks
 from nudgelib.companion.parameters.catalogue import NOTEBOOKS
-from nudgelib.companion.parameters.cells import COMPUTED, Declaration, declaration
+from nudgelib.companion.parameters.cells import (
+    COMPUTED,
+    PAPERMILLS_OWN,
+    Declaration,
+    declaration,
+    script_cells,
+)
 from nudgelib.companion.parameters.declared import SPELLINGS, origin_of, parameters_of
 from nudgelib.errors import InputError
 
@@ -64,11 +72,7 @@ def read_parameters(
             value from papermill or from a later cell wins over them. In our notebooks and their
             copies, so does a value that was changed in the cell.
     """
-    cell = declaration(namespace.get("In", []))
-    if "In" not in namespace and notebook not in NOTEBOOKS:  # a script, which has no cells
-        plain = (type(None), int, float, str, list, tuple, dict)
-        public = {k: v for k, v in namespace.items() if not k.startswith("_")}
-        cell = Declaration({k: v for k, v in public.items() if isinstance(v, plain)}, [])
+    cell = _declaration(notebook, namespace)
     defaults = {
         name: namespace[name] if value is COMPUTED and name not in cell.given else value
         for name, value in cell.defaults.items()
@@ -78,10 +82,26 @@ def read_parameters(
     given = canonical(notebook, [(n, namespace[n]) for n in cell.given if n in namespace], defaults)
     names = [*known, *(name for name in SPELLINGS if name in defaults)]
     current = {name: namespace[name] for name in names if name in namespace}
-    p = resolve(notebook, given, defaults=defaults, current=current, quick=quick)
+    p = resolve(notebook, given, defaults=defaults, current=current, quick=quick, exact=cell.exact)
     if p.quick and (coarse := [k for k in quick or {} if _same(getattr(p, k), (quick or {})[k])]):
         print("Quick settings:", ", ".join(f"{name} = {getattr(p, name)}" for name in coarse))
     return p
+
+
+def _declaration(notebook: str, namespace: Mapping[str, Any]) -> Declaration:
+    """From the cells that a kernel has run, or from those of a script, or from its variables."""
+    if (cell := declaration(namespace.get("In", []))).defaults:
+        return cell
+    with suppress(KeyError, OSError, ValueError):
+        cell = declaration(script_cells(Path(namespace["__file__"]).read_text(encoding="utf-8")))
+    if {"output_dir", "quick"} <= cell.defaults.keys():
+        return cell
+    plain = (type(None), int, float, str, list, tuple, dict)
+    hidden = ("In", "Out", *PAPERMILLS_OWN)
+    public = {k: v for k, v in namespace.items() if k[:1] != "_" and k not in hidden}
+    # A script that sets only some of our parameters has other variables for its own purposes.
+    whole = NOTEBOOKS.get(notebook, {}).keys() <= public.keys()
+    return Declaration({k: v for k, v in public.items() if whole and isinstance(v, plain)}, [])
 
 
 def canonical(
@@ -107,13 +127,15 @@ def resolve(
     defaults: Mapping[str, Any] | None = None,
     current: Mapping[str, Any] | None = None,
     quick: Mapping[str, Any] | None = None,
+    exact: Collection[str] = (),
 ) -> Parameters:
     """The parameters of a `notebook` with some values `given`, which win over all others.
 
     `resolve("04_flat_plate", {"quick": True})` gives another notebook the settings of notebook 04.
     The other arguments describe a notebook's own cells: `defaults` are the values written in its
     parameters cell, `current` those that the variables now have, and `quick` is as in
-    `read_parameters`. None stands for our usual value, or for our quick one.
+    `read_parameters`. The names in `exact` have been read before. None stands for our usual value,
+    or for our quick one.
     """
     if not re.fullmatch(r"\w[\w .()+-]*", notebook):
         raise InputError(f"A notebook's name names a folder, so it cannot be {notebook!r}.")
@@ -132,9 +154,10 @@ def resolve(
     values: dict[str, Any] = {}
     for name, parameter in known.items():
         value, coarse = given.get(name, current.get(name)), values.get("quick")
-        if value is None and name in NOTEBOOKS.get(origin or "", ("output_dir", "quick")):
+        ours = name in NOTEBOOKS.get(origin or "", ("output_dir", "quick"))
+        if value is None and ours:
             value = parameter.quick if coarse and parameter.quick is not None else parameter.usual
-        elif value is not None and value is not COMPUTED:
+        elif value is not None and value is not COMPUTED and (ours or name not in exact):
             value = parameter.read(name, value)
         if coarse and name in quick and name not in given and _same(value, parameter.usual):
             value = parameter.read(name, quick[name])

@@ -8,8 +8,8 @@ from nudgelib.companion.parameters.parsing import (
     number,
     numbers,
     structure,
-    to_number,
 )
+from nudgelib.companion.parameters.values import to_number
 
 PARAMETERS = {
     **COMMON,

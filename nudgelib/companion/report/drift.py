@@ -32,7 +32,7 @@ def drifts(rerun: Path, reference: Path) -> tuple[list[str], list[str]]:
         raise InputError(f"{rerun} has no results to compare: give a folder made with --out.")
     lines: list[str] = []
     for name in names:
-        new, old = (_record(folder / name) for folder in (rerun, reference))
+        new, old = (read_record(folder / name) for folder in (rerun, reference))
         rtols = [record["parameters"].get("rtol", RTOLS.get(name, 1e-8)) for record in (new, old)]
         floor = SOLVER_ERROR * max(rtols)
         found = [
@@ -40,7 +40,10 @@ def drifts(rerun: Path, reference: Path) -> tuple[list[str], list[str]]:
             for table in old["tables"]
             for line in (
                 _compare(
-                    name, _table(rerun / name / table), _table(reference / name / table), floor
+                    name,
+                    read_table(rerun / name / table),
+                    read_table(reference / name / table),
+                    floor,
                 )
                 if table in new["tables"] and (rerun / name / table).exists()
                 else ["the rerun did not write it"]
@@ -57,19 +60,22 @@ def drifts(rerun: Path, reference: Path) -> tuple[list[str], list[str]]:
     return names, lines
 
 
-def _record(folder: Path) -> dict[str, Any]:
+def read_record(folder: Path) -> dict[str, Any]:
+    """The name, the tables and the parameters of the run whose `record.json` is in `folder`."""
     try:
         record = json.loads((folder / "record.json").read_text(encoding="utf-8-sig"))
         if record["format_version"] > FORMAT_VERSION:
             raise InputError(f"format version {record['format_version']} needs a newer nudgelib")
-        return {"tables": list(record["tables"]), "parameters": dict(record["parameters"])}
+        tables, parameters = list(record["tables"]), dict(record["parameters"])
+        return {"notebook": record.get("notebook"), "tables": tables, "parameters": parameters}
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"Cannot read {folder / 'record.json'}: {error}.") from None
 
 
-def _table(file: Path) -> pd.DataFrame:
+def read_table(file: Path, **options: Any) -> pd.DataFrame:
+    """A stored table; `options` go to `pandas.read_csv`."""
     try:
-        return pd.read_csv(file)
+        return pd.read_csv(file, **options)
     except ValueError as error:
         raise InputError(f"Cannot read {file}: {error}") from None
 

@@ -9,23 +9,27 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from filelock import FileLock
 
+from nudgelib import disks
 from nudgelib.assimilation.columns import HISTORY
 from nudgelib.companion.parameters.catalogue import FOLDERS
+from nudgelib.companion.parameters.cells import INJECTED
 from nudgelib.companion.parameters.reading import Parameters
 from nudgelib.companion.report.claims import Claim, judge, read_claims, styled
 from nudgelib.controllers.interface import name_of
 from nudgelib.controllers.registry import is_controller
 from nudgelib.errors import InputError
-from nudgelib.storage.cache import cache_folder
 from nudgelib.storage.files import replacing, write_text
 
 FORMAT_VERSION = 1
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+UNFINISHED = ".unfinished"
+"""A file of this name lies beside the tables while a batch run goes on, and after it has failed."""
 
 
 class Output:
@@ -58,6 +62,7 @@ class Output:
             raise InputError(
                 f"Cannot write to output_dir {self._root}: {error.strerror}."
             ) from None
+        _mark_while_running(self.data / UNFINISHED)
 
     def table(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
         """Write `name.csv`, and return the table."""
@@ -107,10 +112,32 @@ class Output:
         write_text(self.data / "record.json", json.dumps(_plain(record), indent=2) + "\n")
 
 
-def locked(file: Path) -> FileLock:
+def _mark_while_running(mark: Path) -> None:
+    """A kernel does not know which cell is the last. So the mark goes after each that succeeds."""
+    mark.unlink(missing_ok=True)
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if shell is None or not any(cell.startswith(INJECTED) for cell in shell.user_ns.get("In", [])):
+        return
+    mark = mark.absolute()
+
+    def before(_: Any) -> None:
+        with suppress(OSError):
+            mark.touch()
+
+    def after(result: Any) -> None:
+        error = result.error_before_exec or result.error_in_exec
+        if error is None or (isinstance(error, SystemExit) and not error.code):
+            mark.unlink(missing_ok=True)
+
+    before(None)
+    shell.events.register("pre_run_cell", before)
+    shell.events.register("post_run_cell", after)
+
+
+def locked(file: Path) -> AbstractContextManager[bool]:
     """A lock for a file that several notebooks write to."""
     name = hashlib.sha256(bytes(file.resolve())).hexdigest()[:16]
-    return FileLock(cache_folder() / "locks" / name)
+    return disks.lock(disks.cache_folder() / "locks" / name)
 
 
 def _plain(value: Any, depth: int = 8) -> Any:
@@ -134,7 +161,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     """Write a CSV file. Text that a spreadsheet would run as a formula gets an apostrophe first."""
 
     def harmless(cell: Any) -> Any:
-        risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+        risky = isinstance(cell, str) and cell.startswith(FORMULA_STARTS)
         return f"'{cell}" if risky else cell
 
     table = table.rename(columns=harmless)
