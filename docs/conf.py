@@ -1,4 +1,4 @@
-"""Sphinx's settings for `./run docs`. `nudgelib/companion/site` gives it the pages."""
+"""Sphinx's settings for `./run docs`. `site_builder`, beside this file, gives it the pages."""
 
 from importlib import metadata
 

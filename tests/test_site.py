@@ -7,12 +7,12 @@ from urllib.parse import unquote, urlsplit
 import nbformat
 import pytest
 from playwright.sync_api import sync_playwright
+from site_builder import pages
+from site_builder.build import build_site
 from test_lab import BROWSER, FLAGS
 
 import nudgelib as nl
 from nudgelib.companion.cli.main import main
-from nudgelib.companion.site import pages
-from nudgelib.companion.site.build import build_site
 
 ROOT = Path(__file__).parents[1]
 

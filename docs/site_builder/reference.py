@@ -4,9 +4,9 @@ import inspect
 from collections.abc import Iterable
 from pathlib import Path
 
-from nudgelib.companion.site import public_names
-from nudgelib.companion.site.public_names import Name
 from nudgelib.storage.files import write_text
+from site_builder import public_names
+from site_builder.public_names import Name
 
 TOPICS = {
     "Flows and meshes": ("flows", "solver", "io.meshes"),

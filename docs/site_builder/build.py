@@ -9,8 +9,8 @@ from pathlib import Path
 from sphinx.application import Sphinx
 from sphinx.util.docutils import docutils_namespace, patch_docutils
 
-from nudgelib.companion.site import pages, public_names, reference
 from nudgelib.errors import InputError
+from site_builder import pages, public_names, reference
 
 MARK = ".nudgelib-site"
 REDIRECT = """<!doctype html>
