@@ -3,6 +3,7 @@
 from concurrent.futures import Executor, Future
 
 import numpy as np
+import pandas as pd
 
 import nudgelib as nl
 from nudgelib.runtime import MPI, dolfinx
@@ -57,3 +58,24 @@ def duct(n=4, **changes):
     sides = {"inlet": parabola, "outlet": "outflow", "walls": "no-slip"}
     settings = {"nu": 0.1, "dt": 0.1, "t_end": 0.5, "boundaries": sides, "initial": parabola}
     return nl.Flow(channel(n), **settings | changes)
+
+
+def stream(**changes):
+    """A uniform stream u = 1 in an open box of volume 2. A friction a·v makes it exp(−a t)."""
+    sides = {"inlet": "do-nothing", "outlet": "do-nothing", "walls": "do-nothing"}
+    settings = {"nu": 0.1, "dt": 0.02, "t_end": 1, "boundaries": sides, "initial": (1, 0)}
+    return nl.Flow(channel(1), **settings | changes)
+
+
+def speed(result):
+    """The last speed of a `stream`."""
+    return result.history["norm_v"].iloc[-1] / 2**0.5
+
+
+def assert_same(a, b, but=()):
+    """Two runs agree to the last bit, except in the columns `but`."""
+    tables = [result.history.drop(columns=list(but)) for result in (a, b)]
+    pd.testing.assert_frame_equal(*tables, check_exact=True)
+    for name in ("times", "velocity", "pressure", "last"):
+        np.testing.assert_array_equal(getattr(a.fields, name), getattr(b.fields, name))
+    assert a.counts == b.counts

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from nudgelib import checks
-from nudgelib.assimilation.columns import check_new_columns
+from nudgelib.assimilation.columns import check_labels, check_new_columns
 from nudgelib.controllers.constant import NoNudging
 from nudgelib.controllers.interface import Controller, name_of
 from nudgelib.errors import InputError
 from nudgelib.flows.flow import Flow
+from nudgelib.flows.variables import variables_of
 from nudgelib.observations.interface import Effect, Feed, Observation
 from nudgelib.observations.projection import Projection
 from nudgelib.observations.twin import TwinFeed
@@ -86,6 +87,11 @@ class Case:
             raise InputError("Measurements are used as they are: give no observation or effects.")
         self.saved_steps()
         check_new_columns([*self.record, *self.labels])
+        check_labels(self.labels)
+        # The caller may go on to change these, to make the next case.
+        vars(self).update(record=dict(self.record), labels=dict(self.labels))
+        vars(self).update(effects=copy.copy(self.effects), save_every=copy.copy(self.save_every))
+        vars(self)["_variables"] = variables_of(self._functions())  # for `sweep`
         if self.analysis is not None and not callable(self.analysis):
             raise InputError("analysis must be a function f(sim) that corrects sim.velocity.")
         if self.analysis is not None and hasattr(self.controller, "scouts"):
@@ -166,6 +172,12 @@ class Case:
         from nudgelib.measurements.feed import MeasuredFeed
 
         return MeasuredFeed(self.flow, part, self.data)
+
+    def _functions(self) -> list[Any]:
+        """Those of a user's functions that are not the flow's."""
+        effects = [getattr(effect, "apply", None) for effect in self.effects]
+        weight = getattr(self.observation, "weight", None)
+        return [self.analysis, self.controller.judge, weight, *self.record.values(), *effects]
 
     def _check_controller(self) -> None:
         controller = self.controller

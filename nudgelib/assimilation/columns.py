@@ -1,6 +1,6 @@
 """The columns of a history: those that are written to `data/`, and all that a run has."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 
 import pandas as pd
 
@@ -36,6 +36,17 @@ def check_new_columns(names: Sequence[object]) -> None:
             raise InputError(f"{name!r} cannot name a new column of the history.")
         if names.count(name) > 1:
             raise InputError(f"{name!r} names both a record and a label. Rename one of them.")
+
+
+def check_labels(labels: Mapping[str, object]) -> None:
+    """Require that each label can fill a column, and be saved."""
+    for name, value in labels.items():
+        single = not (callable(value) or pd.api.types.is_list_like(value))
+        if not (single and (isinstance(value, Hashable) or hasattr(value, "item"))):
+            raise InputError(
+                f"The label {name!r} must be one number or text; got {value!r}. Give each of its "
+                "parts a label of its own, or make it text with str()."
+            )
 
 
 def built_in(history: pd.DataFrame, users: Collection[str]) -> pd.DataFrame:

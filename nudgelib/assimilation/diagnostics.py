@@ -11,6 +11,7 @@ import ufl
 from nudgelib.arrays import Array, State
 from nudgelib.assimilation.case import Case
 from nudgelib.assimilation.columns import built_in
+from nudgelib.assimilation.oscillation import EVERY, Oscillation
 from nudgelib.errors import ResolutionWarning, SolveError
 from nudgelib.observations.interface import Batch
 from nudgelib.runtime import compile_form, dolfinx
@@ -19,6 +20,8 @@ from nudgelib.solver.navier_stokes import NavierStokes
 UNRESOLVED, LASTING = 0.5, 5
 """‖∇·v‖/‖∇v‖ is 0.6 and more in grid-scale oscillations. A start may pass it for fewer steps."""
 MARGIN = 2.0
+OSCILLATING, PERSISTENT = 1e-4, 20
+"""The size of an oscillation in time that counts, if it does not halve within so many steps."""
 BACKFLOW, OFTEN = 0.002, 0.1
 """The backflow term's share of the dissipation, and the share of the steps that may pass it."""
 LIKELY = {
@@ -38,17 +41,22 @@ class Diagnostics:
     `divergence` is ‖∇·v‖/‖∇v‖. `norm_bound` is the ‖v‖ that can be explained: it adds up the speeds
     that the start, the boundary, the force, the terms, the data and an analysis can cause.
     `backflow` is the share of the dissipation that is due to the backflow term of an "outflow".
+    `oscillation` is the size of an oscillation from step to step that the scheme itself sustains.
     """
 
     def __init__(self, model: NavierStokes) -> None:
         self._model, start = model, model.part.largest(model.velocity)
         self.state: State = {"start": start, "walls": 0.0, "gain": 0.0, "force": 0.0, "data": 0.0}
+        self.state["oscillation"], self._oscillation = 0.0, Oscillation(model)
         self._v = dolfinx.fem.Function(model.part.vectors)
         self._divergence = compile_form(ufl.div(self._v) ** 2 * ufl.dx)
 
-    def count_step(self, nudged_to: Batch | None) -> None:
+    def count_step(self, chi: float, batch: Batch | None) -> None:
         """Add what the step that was just solved can explain."""
         model, part, seen = self._model, self._model.part, self.state
+        nudged_to = batch if chi else None
+        if model.step % EVERY == 0:
+            seen["oscillation"] = self._oscillation.size(chi, nudged_to)
         seen["force"] += model.force_size * model.flow.dt
         if model.flow.terms and (power := model.power_of_terms()) > 0:
             seen["force"] += power * model.flow.dt / part.volume / self._speed(model.velocity)
@@ -78,6 +86,7 @@ class Diagnostics:
         self._v.x.array[:] = model.velocity.ravel()
         divergence = math.sqrt(max(part.total(dolfinx.fem.assemble_scalar(self._divergence)), 0))
         columns = {"divergence": divergence / (gradient or 1), "norm_bound": bound}
+        columns["oscillation"] = seen["oscillation"]
         if model.flow.named("outflow"):
             power = model.momentum.backflow_power(model.velocity)
             columns["backflow"] = power and power / (power + model.flow.nu * gradient**2)
@@ -98,6 +107,14 @@ def warn_of_trouble(title: str, history: pd.DataFrame, norm: str = "norm_v") -> 
             f"‖∇·v‖/‖∇v‖ reaches {history['divergence'].max():.2f}, a sign of grid-scale "
             "oscillations. Use Flow(grad_div=…), Scott–Vogelius elements "
             "(element='scott-vogelius') or a finer mesh.",
+            ResolutionWarning,
+        )
+    if "oscillation" in history and (lasting := _oscillates(history["oscillation"])).any():
+        _warn(
+            f"{title} oscillates from step to step from t = "
+            f"{times.iloc[lasting.argmax() - PERSISTENT]:.12g} on, by up to "
+            f"{100 * history['oscillation'].max():.2g}% of ‖v‖. That is an instability of the "
+            "scheme, which also spoils forces and means. Use Flow(grad_div=…) or a smaller dt.",
             ResolutionWarning,
         )
     if (overgrown := _outgrown(history, norm)).any():
@@ -141,6 +158,11 @@ def explain_failure(case: Case, history: pd.DataFrame, cause: SolveError) -> Sol
     )
     error.history = history
     return error
+
+
+def _oscillates(size: pd.Series) -> pd.Series:
+    least = size.rolling(PERSISTENT + 1).min()
+    return (least > OSCILLATING) & (size > size.shift(PERSISTENT) / 2)
 
 
 def _outgrown(history: pd.DataFrame, norm: str = "norm_v") -> pd.Series:

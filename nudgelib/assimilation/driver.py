@@ -42,8 +42,8 @@ def drive(
         sim = stack.enter_context(Simulation(case, comm=comm))
         if not (saved and sim._resume(saved)) and earlier is not None and not sim._resume(earlier):
             raise InputError(
-                "This result cannot be extended: it was computed by another version of nudgelib "
-                "or its libraries, or on another number of ranks. Use start_from."
+                "This result cannot be extended: it was computed on another number of ranks, by a "
+                "newer nudgelib, or by a DOLFINx that numbers the nodes otherwise. Use start_from."
             )
         _keep_frame(sim, comm, frames)
         due = time.monotonic() + CHECKPOINT_SECONDS

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from bisect import bisect
 from collections import defaultdict
 from functools import cached_property, partial
 from typing import Any
@@ -58,14 +59,18 @@ class Logbook:
             for frames, field in zip(self._fields.values(), self._probe.fields()[1:], strict=True):
                 frames[len(self._times) - 1 :] = [field]
 
-    def results(self) -> State:
-        """The history, the kept fields and the solver's counts: the same on every rank."""
-        linear, fields = self._model.linear, {"times": self._times} | self._fields
-        counts = {n: getattr(linear, n) for n in ("solves", "iterations", "factorisations")}
+    def counts(self) -> State:
+        """The solver's work so far."""
+        names, model = ("solves", "iterations", "factorisations"), self._model
+        return {name: getattr(model.linear, name) for name in names} | {"dofs": model.dofs}
+
+    def results(self, steps: int) -> State:
+        """The history and the kept fields of so many `steps`: the same on every rank."""
+        fields = {"times": self._times} | self._fields
+        kept = bisect(self._times, self._case.flow.time(steps))
         return nest(
-            history={name: np.array(column) for name, column in self._columns.items()},
-            fields={name: np.array(frames) for name, frames in fields.items()},
-            counts=counts | {"dofs": self._model.dofs},
+            history={name: np.array(column[:steps]) for name, column in self._columns.items()},
+            fields={name: np.array(frames[:kept]) for name, frames in fields.items()},
         )
 
     def restore(self, results: State) -> None:

@@ -12,7 +12,6 @@ from nudgelib.observations.averages import FOLDS, Averages
 from nudgelib.observations.interface import Batch, Feed
 from nudgelib.observations.projection import Projector
 from nudgelib.solver.navier_stokes import NavierStokes
-from nudgelib.solver.partition import Partition
 
 
 class PerturbedRuns:
@@ -23,9 +22,14 @@ class PerturbedRuns:
     """
 
     def __init__(
-        self, case: Case, part: Partition, feed: Feed, factors: Sequence[float], solvers: ExitStack
+        self,
+        case: Case,
+        model: NavierStokes,
+        feed: Feed,
+        factors: Sequence[float],
+        solvers: ExitStack,
     ) -> None:
-        self._measured = None
+        part, self._measured = model.part, None
         if data := case.measurements:
             # Imported here, so that a twin experiment loads none of the readers.
             from nudgelib.measurements.feed import MeasuredFeed
@@ -34,7 +38,7 @@ class PerturbedRuns:
             feed = self._measured = MeasuredFeed(case.flow, part, for_choosing(data, case.flow))
         self._part, self._feed, self._factors = part, feed, factors
         self.models = [
-            solvers.enter_context(NavierStokes(case.flow, part, case.solver, feed.wide))
+            solvers.enter_context(NavierStokes(case.flow, part, case.solver, feed.wide, model))
             for _ in factors
         ]
 

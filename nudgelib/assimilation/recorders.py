@@ -48,15 +48,8 @@ class Probe:
         if boundary not in self._walls:
             from nudgelib.solver.walls import Wall  # only a run that records a force needs it
 
-            model = self._model
-            self._walls[boundary] = Wall(model.flow, self._space, model.boundary, boundary)
-        wall, (reaction, velocity, pressure) = self._walls[boundary], self.fields(physical)
-        if terms := self._model.momentum.terms:
-            # A term on a wall, such as friction, is a traction of that wall and not of the fluid.
-            part, on_walls = self._model.part, np.zeros(reaction.shape)
-            on_walls[part.ids] = terms.on_walls(boundary, wall.holding, self._model.velocity)
-            reaction = reaction - part.total(on_walls)
-        return wall.force(reaction, velocity, pressure)
+            self._walls[boundary] = Wall(self._model, boundary)
+        return self._walls[boundary].force(*self.fields(physical))
 
     def pressure_at(self, point: Sequence[float]) -> float:
         """The pressure per unit density at a point of the fluid."""

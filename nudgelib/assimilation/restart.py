@@ -5,12 +5,15 @@ import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from nudgelib import checks
-from nudgelib.arrays import Array, State
+from nudgelib.arrays import Array, State, unnest
 from nudgelib.assimilation.case import Case
+from nudgelib.assimilation.checkpoints import was_corrected
 from nudgelib.assimilation.driver import OnStep
 from nudgelib.assimilation.run import Run, finish_run
-from nudgelib.assimilation.settings import first_difference
+from nudgelib.assimilation.settings import Absent, first_difference
 from nudgelib.assimilation.single import finish_truth, run_case, store_truth
 from nudgelib.errors import InputError
 from nudgelib.flows.flow import Flow
@@ -83,8 +86,17 @@ def extend[Result: (Run, StoredTruth)](
         flow, data = _longer(result.case.flow, case.flow, t_end), case.data
         if type(data) is StoredTruth and not data.covers(t_end):
             data = extend(data, t_end, comm=comm, on_step=on_step and (lambda step, row: None))
-        case, folder = case.replace(flow=flow, data=data), cache_folder() if cache else None
+        # A result that was taken midway has the times that were still to be saved.
+        planned = unnest(result.checkpoint, "planned") if case is result.case else {}
+        every = planned.get("save_every", case.save_every)
+        if every is not None and np.ndim(every):
+            planned["save_every"] = np.ravel(every)
+            every = [t for t in np.ravel(every).tolist() if t < t_end + flow.dt / 2]
+        case = case.replace(flow=flow, data=data, save_every=every)
+        folder = cache_folder() if cache else None
         run = finish_run(case, run_case(case, comm, on_step, folder, _start_of(case, result)))
+        if "save_every" in planned:
+            run.checkpoint["planned.save_every"] = planned["save_every"]
         longer: Any = replace(run, notes=dict(result.notes))
     elif type(result) is StoredTruth and result.options and case is None:
         case = Case(_longer(result.flow, result.flow, t_end), **result.options)
@@ -98,16 +110,25 @@ def extend[Result: (Run, StoredTruth)](
 
 def _start_of(case: Case, earlier: Run) -> State | None:
     """The checkpoint of the `earlier` run, unless the longer `case` would have begun otherwise."""
+    if lost := [name for name, value in earlier.checkpoint.items() if isinstance(value, Absent)]:
+        raise InputError(
+            f"This run cannot be extended, since {lost[0].partition('.')[2]} of its controller "
+            "could not be saved. A Decision's memory holds arrays and numbers. Use start_from."
+        )
     if data := case.measurements:
         from nudgelib.measurements.extension import starts_alike
 
-        if not starts_alike(data, earlier.case.flow, case.flow, hasattr(case.controller, "scouts")):
-            warnings.warn(
-                "The longer run is computed again from its start, since the new rows of the "
-                "measurements change the outliers, the usual gap or the scale of the weights. "
-                "Measurements(..., other_times='use') avoids that.",
-                stacklevel=3,
+        short = earlier.case.flow
+        meant = case.flow.replace(t_end=earlier.checkpoint.get("planned.t_end", short.t_end))
+        flows = sorted([meant, case.flow], key=lambda flow: flow.t_end)
+        if not starts_alike(data, flows[0], flows[1], hasattr(case.controller, "scouts")):
+            why = (
+                "since the new rows of the measurements change the outliers, the usual gap or the "
+                "scale of the weights. Measurements(..., other_times='use') avoids that."
             )
+            if case.analysis is None and was_corrected(earlier.checkpoint):
+                raise InputError(f"The run of your own loop cannot be extended, {why}")
+            warnings.warn(f"The longer run is computed again from its start, {why}", stacklevel=3)
             return None
     return earlier.checkpoint
 

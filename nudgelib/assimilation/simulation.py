@@ -1,10 +1,14 @@
 """The time loop: try a step, let the controller accept or repeat it, analyse it, and record it.
 
-`assimilate` and `sweep` run this same class. The equations are in `solver/equations.py`.
+`assimilate` and `sweep` run this same class. The equations are in `solver/equations.py`, and the
+loop that accepts or repeats a step is in `controllers/steering.py`.
 """
 
 import math
+import warnings
+from collections.abc import Callable
 from contextlib import ExitStack
+from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -13,14 +17,13 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
-from nudgelib import checks
 from nudgelib.arrays import Array, State, nest, unnest
 from nudgelib.assimilation import checkpoints
 from nudgelib.assimilation.case import Case
 from nudgelib.assimilation.diagnostics import explain_failure
 from nudgelib.assimilation.logbook import Logbook
 from nudgelib.assimilation.run import Run, finish_run
-from nudgelib.controllers.interface import Decision, Trial, name_of
+from nudgelib.controllers.steering import Steering
 from nudgelib.errors import InputError, SolveError
 from nudgelib.observations.interface import Batch
 from nudgelib.runtime import MPI, dolfinx
@@ -31,7 +34,12 @@ from nudgelib.solver.space import Space
 if TYPE_CHECKING:
     from nudgelib.observations.step_observations import StepObservations
 
-MAX_REPEATS = 200
+SOLVER_ERROR = 10
+"""The linear solves leave an error of up to this many times their `rtol`, as a share of ‖v‖."""
+IN_PLACE = (
+    "That is not used. Correct the velocity in place, as in sim.velocity.x.array[:] = new, or with "
+    "sim.shift(change)."
+)
 
 
 class Simulation:
@@ -43,6 +51,8 @@ class Simulation:
     Attributes:
         velocity: The present velocity, a DOLFINx function. What you write into it is the state that
             the next step starts from, and that the history and the saved fields show for this step.
+            BDF2 takes a change in this level alone for a trend, and carries it on to 3/2 of its
+            size. Modular nudging relies on that. To replace the state, use `shift`.
         previous_velocity: The velocity one step earlier, BDF2's other level. You may write into it.
         memory: A dictionary for the arrays and numbers that an analysis carries from step to step.
             It is part of a checkpoint, so `extend` restores it.
@@ -69,15 +79,20 @@ class Simulation:
         if feed and factors:
             from nudgelib.assimilation.perturbed_runs import PerturbedRuns  # for SelfTuning
 
-            self._perturbed = PerturbedRuns(case, part, feed, factors, self._solvers)
+            self._perturbed = PerturbedRuns(case, self._model, feed, factors, self._solvers)
         self.velocity, self.previous_velocity = (
             dolfinx.fem.Function(part.vectors, name=name) for name in ("velocity", "previous")
         )
         self._batch = None if feed is None else feed.batch(0)
         self._observations: StepObservations | None = None
-        self._controller_memory: State = {}
-        self._last: State = {"chi": float(case.controller.chi0), "estimate": 0.0}
-        self._last |= {"residual": np.zeros(0), "scouts": np.zeros((len(factors), 0))}
+        self._steering = Steering(
+            case.controller, nu=case.flow.nu, dim=part.dim, keep_history=False
+        )
+        self._steering.previous |= {"estimate": 0.0, "residual": np.zeros(0)}
+        self._scouts = np.zeros((len(factors), 0))
+        self._accuracy = SOLVER_ERROR * max(case.solver.rtol, getattr(case.data, "rtol", 0))
+        self._before_the_step: State | None = None
+        self._norm, self._recorded = 0.0, self._model.revision
         self._measure()
         self._write_functions()
         self._logbook = Logbook(case, self._model, feed)
@@ -88,7 +103,9 @@ class Simulation:
 
     def __exit__(self, error: object, *_: object) -> None:
         with self._solvers:
-            if error is None and self._state == "open":
+            # One rank's Ctrl-C does not mean that the others have come here too.
+            interrupted = error is KeyboardInterrupt and self._part.comm.size == 1
+            if (error is None or interrupted) and self._state == "open":
                 self._take_up_changes()
         self._state = "closed"
 
@@ -101,97 +118,110 @@ class Simulation:
         if self.steps_taken == self.case.flow.steps:
             raise InputError(f"The simulation has reached its flow's t_end = {self.t:.12g}.")
         self._take_up_changes()
+        self._before_the_step = self._own_state()
         self._state = "in the middle of a step"  # and stays so if the step fails
         try:
             with self._one_thread():
                 self._solve()
                 if self.case.analysis is not None:
-                    self.case.analysis(self)
-                    self._read_functions()
+                    self._analyse(self.case.analysis)
                 row = self._record()
         except SolveError as error:
-            history = Run.history_of(self.case, self._logbook.results())
+            history = Run.history_of(self.case, self._logbook.results(self.steps_taken))
             raise explain_failure(self.case, history, error) from None
-        self._state = "open"
+        self._before_the_step, self._state = None, "open"
         return row
 
     def _solve(self) -> None:
         model, step = self._model, self.steps_taken + 1
         self._batch = None if self._feed is None else self._feed.batch(step, model.velocity)
         if self._batch is None:
-            self._last["gradient_squared"] = self._part.gradient_squared(model.trial())
+            self._steering.previous["gradient_squared"] = self._part.gradient_squared(model.trial())
             self._row = {"chi": 0.0, "repeats": 0}
         else:
             self._row = self._choose_chi(self._batch, self.case.flow.time(step))
         if self._perturbed:
-            misfits = self._perturbed.advance(self._row["chi"])
-            self._last["scouts"] = np.hstack([self._last["scouts"], misfits])
+            self._scouts = np.hstack([self._scouts, self._perturbed.advance(self._row["chi"])])
+            model.momentum.take_back_terms()
         model.accept()
-        self._logbook.diagnostics.count_step(self._batch if self._row["chi"] else None)
+        self._logbook.diagnostics.count_step(self._row["chi"], self._batch)
         self._write_functions()
 
     def _choose_chi(self, batch: Batch, t: float) -> dict[str, float]:
         """Solve the step with one χ after another, until the controller accepts it."""
-        flow, last, observer = self.case.flow, self._last, batch.observer
+        model, observer = self._model, batch.observer
         missing = batch.missing
         known = np.nan_to_num(batch.data) if missing else batch.data
-        data_norm, chi = math.sqrt(max(observer.inner(known, known), 0)), last["chi"]
-        nudge = observer.nudge(chi, batch.data)
-        for repeats in range(MAX_REPEATS):
-            velocity = self._model.trial(replace(nudge, chi=chi) if chi else None)
-            residual, estimate = batch.misfit(velocity)
-            trial = Trial(
-                chi=chi,
-                t=t,
-                dt=flow.dt,
-                nu=flow.nu,
-                dim=self._part.dim,
-                repeats=repeats,
-                estimate=estimate,
-                previous_estimate=last["estimate"],
-                data_norm=data_norm,
-                gradient_squared=self._part.gradient_squared(velocity),
-                previous_gradient_squared=last["gradient_squared"],
-                residual=residual.copy(),  # a user's judge may change it
-                previous_residual=last["residual"] if last["residual"].size else 0 * residual,
-                values=observer.count * self._part.dim - missing,
-                inner=observer.inner,
-                memory=self._controller_memory,
-                scouts=last["scouts"],
-            )
-            decision = self._judge(trial)
-            self._controller_memory = decision.memory
-            if decision.accept:
-                last.update(chi=float(decision.chi), residual=residual, estimate=estimate)
-                last.update(gradient_squared=trial.gradient_squared, scouts=trial.scouts[:, :0])
-                return {"chi": chi, "repeats": repeats}
-            chi = float(decision.chi)
-        raise SolveError(
-            f"the controller rejected the step {MAX_REPEATS} times; it needs a cap on χ",
-            "controller",
-        )
+        data: State = {"data_norm": math.sqrt(max(observer.inner(known, known), 0))}
+        data |= {"values": observer.count * self._part.dim - missing, "inner": observer.inner}
+        nudge = observer.nudge(self._steering.chi, batch.data)
 
-    def _judge(self, trial: Trial) -> Decision:
-        decision, name = self.case.controller.judge(trial), name_of(self.case.controller)
-        if not isinstance(decision, Decision):
-            raise InputError(f"{name}.judge must return Decision(accept, chi); got {decision!r}.")
-        checks.number(f"The χ that {name} chose at t = {trial.t:g}", decision.chi, least=0)
-        return decision
+        def attempt(chi: float) -> tuple[None, State]:
+            velocity = model.trial(replace(nudge, chi=chi) if chi else None)
+            residual, estimate = batch.misfit(velocity)
+            values = {"residual": residual, "estimate": estimate, "scouts": self._scouts}
+            values["gradient_squared"] = self._part.gradient_squared(velocity)
+            values["resolution"] = self._accuracy * max(self._norm + model.push, data["data_norm"])
+            return None, data | values
+
+        self._steering.step(attempt, t, self.case.flow.dt)
+        self._scouts = self._scouts[:, :0]
+        return {name: self._steering.row[name] for name in ("chi", "repeats")}
+
+    def _analyse(self, analysis: Callable[[Self], Any]) -> None:
+        returned = analysis(self)
+        returned = getattr(getattr(returned, "x", None), "array", returned)  # of a function
+        if not self._read_functions() and isinstance(returned, np.ndarray) and returned.any():
+            v = self.velocity.x.array
+            if returned.size == v.size and not np.array_equal(returned.ravel(), v):
+                raise InputError(f"The analysis has returned a field. {IN_PLACE}")
+            if returned.size not in (1, v.size):
+                warnings.warn(f"The analysis has returned an array. {IN_PLACE}", stacklevel=1)
+        self._check_memory()
 
     def _record(self) -> dict[str, float]:
-        residual = math.nan if self._batch is None else self._last["estimate"]
-        norms = {"residual": residual, "gradient_squared": self._last["gradient_squared"]}
-        return self._logbook.record(self._row | norms)
+        last = self._steering.previous
+        residual = math.nan if self._batch is None else last["estimate"]
+        norms = {"residual": residual, "gradient_squared": last["gradient_squared"]}
+        row = self._logbook.record(self._row | norms)
+        self._norm, self._recorded = row["norm_v"], self._model.revision
+        return row
 
     def result(self) -> Run:
-        """The run of the steps so far. If that is not all of them, its flow ends here."""
-        if not self.steps_taken:
-            raise InputError("This simulation has no result yet. Call its step() first.")
+        """The run of the steps so far. If that is not all of them, its flow ends here.
+
+        A step that has failed or was interrupted is left out, and `extend` takes it again.
+        """
         if self._state == "open":
             self._take_up_changes()
-        return finish_run(self.case.until(self.steps_taken), self._checkpoint())
+        checkpoint = self._checkpoint()
+        if not checkpoint["step"]:
+            raise InputError("This simulation has no result yet. Call its step() first.")
+        if (every := self.case.save_every) is not None and np.ndim(every):
+            checkpoint["planned.save_every"] = np.ravel(every)
+        checkpoint["planned.t_end"] = self.case.flow.t_end
+        return finish_run(self.case.until(checkpoint["step"]), checkpoint)
 
     # What a method of one's own can use
+
+    def shift(self, change: Any) -> None:
+        """Add `change` to both time levels, so that the flow goes on from there with no jolt.
+
+        Use it for a method that replaces the state, such as direct insertion, 3D-Var or a Kalman
+        filter. `change` is an array like `velocity.x.array`, or has a row for each node.
+        """
+        if self._state == "closed":
+            raise InputError("This simulation is closed. Shift its velocity in the with block.")
+        v, change = self.velocity.x.array, np.array(change)
+        shapes = v.shape, self._part.nodes.shape
+        if change.shape not in shapes or change.dtype.kind not in "iuf":
+            raise InputError(
+                f"change must be real numbers of the shape {shapes[0]} or {shapes[1]}."
+            )
+        if not np.isfinite(change).all():
+            raise InputError(f"The change at t = {self.t:.12g} is not finite.")
+        for level in self.velocity, self.previous_velocity:
+            level.x.array[:] += change.ravel()
 
     @property
     def t(self) -> float:
@@ -253,10 +283,10 @@ class Simulation:
 
     def _measure(self) -> None:
         """What the controller compares the next step with."""
-        self._last["gradient_squared"] = self._part.gradient_squared(self._model.velocity)
+        last, velocity = self._steering.previous, self._model.velocity
+        last["gradient_squared"] = self._part.gradient_squared(velocity)
         if self._batch is not None:
-            misfit = self._batch.misfit(self._model.velocity)
-            self._last["residual"], self._last["estimate"] = misfit
+            last["residual"], last["estimate"] = self._batch.misfit(velocity)
 
     def _write_functions(self) -> None:
         self.velocity.x.array[:] = self._model.velocity.ravel()
@@ -284,35 +314,60 @@ class Simulation:
 
     def _take_up_changes(self) -> None:
         with self._one_thread():
-            if self._read_functions():
+            self._read_functions()
+            if self._recorded != self._model.revision:
                 self._record() if self.steps_taken else self._logbook.keep_fields()
+
+    def _check_memory(self) -> None:
+        if entry := checkpoints.unstorable(self.memory):
+            raise InputError(
+                f"sim.memory{entry}, but sim.memory holds only arrays and numbers, under names. "
+                "Keep a factorisation in the analysis itself."
+            )
 
     def _one_thread(self) -> Any:
         """More BLAS threads are no faster here, and would change the order of sums."""
         return self._threads.limit(limits=1)
 
-    def _checkpoint(self) -> State:
-        """The results so far and all that is needed to go on, as arrays and numbers by name."""
-        own = nest(
+    def _own_state(self) -> State:
+        """All that this rank needs to go on. The next step changes none of these arrays."""
+        self._check_memory()
+        steering, terms = self._steering, self._model.momentum.terms
+        try:
+            memories = deepcopy({"memory": steering.memory, "analysis": self.memory})
+        except TypeError as error:
+            raise InputError(f"A Decision's memory holds arrays and numbers ({error}).") from None
+        return nest(
             model=self._model.state(),
-            last=self._last,
-            memory=self._controller_memory,
-            analysis=checkpoints.storable(self.memory),
+            terms=terms.state() if terms else {},
+            last=steering.previous | {"chi": steering.chi, "scouts": self._scouts},
             watch=self._logbook.diagnostics.state,
             scouts=self._perturbed.state() if self._perturbed else {},
+            counts=self._logbook.counts(),
+            **memories,
         )
-        return self._logbook.results() | checkpoints.pack(own, self._model)
+
+    def _checkpoint(self) -> State:
+        """The results of the whole steps and all that is needed to go on, by name."""
+        own = self._before_the_step or self._own_state()
+        results = self._logbook.results(own["model.own.step"]) | nest(counts=unnest(own, "counts"))
+        return results | checkpoints.pack(own, self._part, self.case)
 
     def _resume(self, checkpoint: State) -> bool:
         """Go on from a `checkpoint` of the same case. False if this solver cannot read it."""
-        if (own := checkpoints.unpack(checkpoint, self._model)) is None:
+        if (own := checkpoints.unpack(checkpoint, self._model, self.case)) is None:
             return False
-        self._model.restore(unnest(own, "model"))
-        self._last, self._batch = self._last | unnest(own, "last"), None
-        self._controller_memory, self.memory = unnest(own, "memory"), unnest(own, "analysis")
+        model, steering, last = self._model, self._steering, unnest(own, "last")
+        if model.momentum.terms and (terms := unnest(own, "terms")):
+            model.momentum.terms.restore(terms)
+        model.restore(unnest(own, "model"))
+        steering.chi, self._scouts, self._batch = last.pop("chi"), last.pop("scouts"), None
+        steering.previous |= last
+        steering.memory, self.memory = unnest(own, "memory"), unnest(own, "analysis")
         if self._perturbed:
             self._perturbed.restore(unnest(own, "scouts"))
-        self._logbook.diagnostics.state = unnest(own, "watch")
+        self._logbook.diagnostics.state |= unnest(own, "watch")
         self._logbook.restore(checkpoint)
+        self._norm, self._recorded = checkpoint["history.norm_v"][-1], model.revision
         self._write_functions()
         return True

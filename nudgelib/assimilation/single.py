@@ -95,7 +95,8 @@ def store_truth(
     history = run.history[["t", "norm_v", "gradient_squared", *extras]]
     history = history.rename(columns={"norm_v": "norm_u"})
     options = {"record": case.record, "solver": case.solver}
-    return StoredTruth(flow, key, frames.file, shape, run.counts["dofs"], history, options)
+    dofs, rtol = run.counts["dofs"], case.solver.rtol
+    return StoredTruth(flow, key, frames.file, shape, dofs, history, options, rtol)
 
 
 def _take_over(truth: StoredTruth, frames: Frames) -> State:

@@ -2,7 +2,7 @@
 
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, wait
 from contextlib import nullcontext, suppress
 from functools import partial
@@ -13,6 +13,7 @@ import cloudpickle
 
 from nudgelib import source
 from nudgelib.assimilation.case import Case
+from nudgelib.assimilation.parcels import Parcel, opened, warn_of_late_binding
 from nudgelib.assimilation.run import Run, finish_run
 from nudgelib.assimilation.single import finish_truth, run_case, store_truth
 from nudgelib.assimilation.sweep_warnings import warn_together
@@ -34,18 +35,18 @@ def sweep(
     `concurrent.futures` executor, and `cache` is as in `assimilate`.
     """
     job = partial(run_case, folder=cache_folder() if cache else None)
-    return _spread(job, list(cases), finish_run, executor, "run")
+    return _spread(job, cases, finish_run, executor, "run")
 
 
 def compute_truths(flows: Iterable[Flow], *, executor: Executor | None = None) -> list[StoredTruth]:
     """`compute_truth` for several `flows` at once, on all cores or on an `executor`."""
     job = partial(store_truth, folder=cache_folder())
-    return _spread(job, [Case(flow) for flow in flows], finish_truth, executor, "truth")
+    return _spread(job, map(Case, flows), finish_truth, executor, "truth")
 
 
 def _spread(
     job: Any,
-    cases: Sequence[Case],
+    given: Iterable[Case],
     finish: Callable[[Case, Any], Any],
     executor: Executor | None,
     noun: str,
@@ -56,6 +57,9 @@ def _spread(
             "import nudgelib from its files, and do not see that. Use assimilate instead.",
             stacklevel=3,
         )
+    parcels = [Parcel(case) for case in given]
+    warn_of_late_binding(parcels)
+    cases = [parcel.case() for parcel in parcels]
     sizes = [case.flow.steps for case in cases]
     title = f"{len(cases)} {noun}{'s' * (len(cases) != 1)}"
     with (
@@ -63,12 +67,11 @@ def _spread(
         Workers() if executor is None else nullcontext(executor) as pool,
         progress_bar(title, sum(sizes)) as show,
     ):
-        # Jobs report through files, the one channel that every executor has. cloudpickle
-        # carries classes and functions that were defined in a notebook.
+        # Jobs report through files, the one channel that every executor has.
         notes = [Path(folder, str(k)) for k in range(len(cases))]
         futures = [
-            pool.submit(_work, cloudpickle.dumps((job, case)), note)
-            for case, note in zip(cases, notes, strict=True)
+            pool.submit(_work, job, parcel.content, note)
+            for parcel, note in zip(parcels, notes, strict=True)
         ]
         try:
             while wait(futures, timeout=0.5).not_done:
@@ -95,15 +98,14 @@ def _spread(
     return results
 
 
-def _work(parcel: bytes, note: Path) -> bytes:
-    job, case = cloudpickle.loads(parcel)
-
+def _work(job: Any, content: bytes, note: Path) -> bytes:
     def on_step(step: int, row: object) -> None:
         # The count is the size of the file, so a reader never sees half of it.
         with suppress(OSError), note.open("ab") as stream:
             stream.truncate(step)
 
-    return cloudpickle.dumps(job(case, MPI.COMM_SELF, on_step))
+    with opened(content) as case:
+        return cloudpickle.dumps(job(case, MPI.COMM_SELF, on_step))
 
 
 def _steps_done(note: Path) -> int:

@@ -33,8 +33,9 @@ class Algorithm1:
 
     def judge(self, trial: Trial) -> Decision:
         """Accept or repeat the step, by the ratio of its misfit to that of the last step."""
-        # After a start from rest there is no earlier error, and no χ could bring r down.
-        if trial.previous_estimate <= ROUND_OFF * trial.data_norm or (self.once and trial.repeats):
+        # If the earlier error was none, or only the linear solver's, the ratio means nothing.
+        negligible = max(ROUND_OFF * trial.data_norm, trial.resolution)
+        if trial.previous_estimate <= negligible or (self.once and trial.repeats):
             return Decision(True, trial.chi)
         ratio = trial.estimate / trial.previous_estimate
         if ratio >= self.factor and trial.chi < self.chi_max:

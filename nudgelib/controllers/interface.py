@@ -26,6 +26,7 @@ class Trial:
             observation is missing.
         estimate: The L² norm of the misfit. For perfect data it is the paper's ‖I_H e‖.
         data_norm: The L² norm of y.
+        resolution: The misfit that the tolerance of the linear solver alone can cause.
         values: How many numbers y holds.
         inner: A function that gives the L² product of two misfits.
         gradient_squared: ‖∇v‖².
@@ -46,6 +47,7 @@ class Trial:
     estimate: float = 0.0
     previous_estimate: float = 0.0
     data_norm: float = 1.0
+    resolution: float = 0.0
     gradient_squared: float = 0.0
     previous_gradient_squared: float = 0.0
     residual: Array = field(default_factory=lambda: np.zeros(0))

@@ -13,6 +13,7 @@ from nudgelib import checks
 from nudgelib.arrays import Array, Field, evaluate
 from nudgelib.errors import InputError
 from nudgelib.flows.grid import Grid
+from nudgelib.flows.variables import variables_of
 
 ELEMENTS = ("taylor-hood", "scott-vogelius")
 OPEN_CONDITIONS = ("outflow", "do-nothing", "directional-do-nothing")
@@ -137,6 +138,7 @@ class Flow:
         for name in ("force", "initial", "exact"):
             if getattr(self, name) is not None:
                 self._check_field(name, getattr(self, name))
+        vars(self)["_variables"] = variables_of(self._functions())  # for `sweep`
 
     def __repr__(self) -> str:
         kinds = {n: "a function" if callable(c) else c for n, c in self.boundaries.items()}
@@ -193,6 +195,9 @@ class Flow:
 
             grid = cut_along(grid, walls)
         return grid.split_at_barycentres() if self.element == "scott-vogelius" else grid
+
+    def _functions(self) -> list[Any]:
+        return [self.force, self.initial, self.exact, *self.boundaries.values(), *self.terms]
 
     def _thin_walls(self) -> Array:
         """The numbers of the facets that have a prescribed velocity, and fluid on both sides."""

@@ -1,5 +1,6 @@
 """A mesh with named boundaries, held as plain arrays so that it can be hashed and sent."""
 
+import hashlib
 import warnings
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -58,6 +59,13 @@ class Grid:
     def outer(self) -> Array:
         """For each (cell, facet), whether it has fluid on one side only."""
         return np.bincount(self.facets.ravel())[self.facets] == 1
+
+    @cached_property
+    def _digest(self) -> bytes:
+        """The same for grids with the same points, cells and boundaries."""
+        arrays = [self.points, self.cells, *self.boundaries.values()]
+        layout = repr([self.cell_type, *self.boundaries, *(array.shape for array in arrays)])
+        return hashlib.sha256(b"".join([layout.encode(), *(a.tobytes() for a in arrays)])).digest()
 
     @property
     def exterior(self) -> tuple[str, ...]:

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 from nudgelib.arrays import Array
 from nudgelib.errors import InputError
 from nudgelib.flows.grid import Grid
-from nudgelib.solver.space import Space
+from nudgelib.solver.space import Space, shared_space
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,13 +28,10 @@ class Fields:
     dt: float = 0.0
     last: Array = field(default_factory=lambda: np.zeros(0))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "space"}
-
-    @cached_property
+    @property
     def space(self) -> Space:
         """The quadratic nodes of `grid`."""
-        return Space(self.grid)
+        return shared_space(self.grid)
 
     def index(self, t: Any) -> Array:
         """The place in `times` of a time, or of each of many."""

@@ -8,9 +8,10 @@ steps is in `assimilation/simulation.py`.
 Each term is a function of v, φ and `s`, the `StepFields` of `step_fields.py`, just like the terms
 that you give to `Flow(terms=[...])`. That is the way to add a term to one flow.
 
-The solver assembles these very forms, but for those marked "Faster copy". It builds their matrices
-by hand, so an edit of such a form does not change a run until the copy is edited too.
-`tests/test_equations.py` fails whenever a form and its copy differ.
+An edit of this file changes every run, the truths too. For the forms marked "Faster copy" the
+solver builds the matrices by hand, but only while the form is the one that was copied, which
+`faster_copies.py` checks. An edited term is assembled as you wrote it, which is slower. An edit
+that cannot be assembled stops the run at its start, with a message that names the copy.
 """
 
 from typing import Any
@@ -35,12 +36,14 @@ def weak_form(
     """`levels` are vⁿ and vⁿ⁻¹, `misfit` is I_H(u − v), and `nu_t` a URANS flow's eddy viscosity.
 
     Faster copy: `navier_stokes.py` applies the time derivative, the force and the nudging as
-    products with matrices that are assembled once.
+    products with matrices that are assembled once. So those cannot be changed here, but you can
+    add a line in v, φ and `s`.
     """
     (v, p), (phi, q), (now, before) = unknowns, tests, levels
     form = dot((3 * v - 4 * now + before) / (2 * s.dt), phi) * dx
     form += sum(term(v, phi, s) for term in momentum_terms(flow))
-    form += eddy_viscosity(v, phi, nu_t)
+    if flow.closure:
+        form += eddy_viscosity(v, phi, nu_t)
     form += -divergence(phi, p) + divergence(v, q)
     form += -dot(force, phi) * dx - chi * dot(misfit, phi) * dx
     return form
@@ -89,7 +92,7 @@ def slip_wall_stress(v: Any, phi: Any, s: StepFields) -> Any:
 
 
 def eddy_viscosity(v: Any, phi: Any, nu_t: Any) -> Any:
-    """(ν_T ∇ˢv, ∇ˢφ), with the ν_T of `urans.py`."""
+    """(ν_T ∇ˢv, ∇ˢφ). Faster copy: `urans.py` assembles it once, and scales it with ν_T."""
     return nu_t * inner(sym(grad(v)), sym(grad(phi))) * dx
 
 

@@ -32,7 +32,8 @@ class NavierStokes:
     """Call `trial` until a result is good, then `accept`. Use it in a `with` block.
 
     `velocity` and `before` are the last two time levels. `wall_speed` and `force_size`, the r.m.s.
-    of f, are those of the last step. `revision` changes whenever the state does.
+    of f, are those of the last step. `revision` changes whenever the state does. A model that is
+    `like` another of the same flow shares its terms.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class NavierStokes:
         part: Partition,
         options: SolverOptions | None = None,
         wide: "Wide | None" = None,
+        like: "NavierStokes | None" = None,
     ) -> None:
         self.flow, self.part, self.step = flow, part, 0
         self._options, self._alpha = options or SolverOptions(), 1.5 / flow.dt
@@ -51,7 +53,8 @@ class NavierStokes:
             from nudgelib.solver.urans import EddyViscosity
 
             self._eddy = EddyViscosity(flow, flow.closure, part)
-        self.momentum = Momentum(flow, part, self.boundary, self._eddy and self._eddy.matrix)
+        eddy, other = self._eddy and self._eddy.matrix, like.momentum if like else None
+        self.momentum: Momentum = Momentum(flow, part, self.boundary, eddy, other)
         self._k, self._solvers = np.zeros(2), ExitStack()
         self._system = self._make_system(self._options, self.momentum.coupled, wide)
         self.linear, self.split = self._system.solver, None
@@ -67,7 +70,7 @@ class NavierStokes:
         else:
             self.before = self.velocity = self._admissible(self.velocity)
         self._solution = self._system.unknowns(self.velocity)
-        self._predictor = Predictor(part, self._solution)
+        self.predictor = Predictor(part, self._solution)
         self._prepared, self.wall_speed, self.force_size = False, 0.0, 0.0
         # From this step on, the last three time levels are as the solver left them.
         self._regular_from, self.revision = (1 if flow.start == "paper" else 2), 0
@@ -87,12 +90,17 @@ class NavierStokes:
         """The turbulent kinetic energy of a URANS flow."""
         return float(self._k[0])
 
+    @property
+    def push(self) -> float:
+        """The ‖v‖ that the last step's force would add, if no pressure balanced it."""
+        return self.force_size * self.flow.dt * math.sqrt(self.part.volume)
+
     def trial(self, nudge: Nudge | None = None) -> Array:
         """The velocity one step on. A repeat starts from the rejected solution."""
         if not self._prepared:
             self._prepare()
         self._nudged = nudge is not None
-        step = self._operator, self._load, self._values, self._solution, nudge
+        step = self.operator, self._load, self._values, self._solution, nudge
         self._solution = (
             self.split.solve(*step, self._w) if self.split else self._system.solve(*step)
         )
@@ -103,7 +111,7 @@ class NavierStokes:
 
     def accept(self) -> None:
         """Make the last trial the present state."""
-        self._predictor.push(self._solution)
+        self.predictor.push(self._solution)
         if self.split:
             self.split.accept()
         self.before, self.velocity = self.velocity, self._system.velocity(self._solution)
@@ -118,7 +126,7 @@ class NavierStokes:
 
     def power_of_terms(self) -> float:
         """The rate at which the flow's own terms, with grad-div, feed the energy ½‖v‖²."""
-        v, operator = self.velocity, self._operator
+        v, operator = self.velocity, self.operator
         force = np.ravel(operator.load) - operator.coupled @ v.ravel()
         return self.part.total(float(force @ v.ravel()))
 
@@ -136,7 +144,7 @@ class NavierStokes:
             rest -= self._force(self.step)
             change = self._wall_acceleration() / self._alpha
         else:
-            rest, change = self._operator @ self.velocity - self._load, 0 * self._values
+            rest, change = self.operator @ self.velocity - self._load, 0 * self._values
             if not (self._nudged and physical):
                 pressure = self._system.pressure(self._solution)
                 return pressure, rest - self.pressures.load(pressure)
@@ -148,7 +156,7 @@ class NavierStokes:
     def state(self) -> State:
         own = {"step": self.step, "velocity": self.velocity, "before": self.before, "k": self._k}
         own |= {"regular_from": self._regular_from, "fed": int(self.boundary.fed)}
-        own["differences"] = self._predictor.differences
+        own["differences"] = self.predictor.differences
         return nest(
             own=own, linear=self.linear.state(), split=self.split.state if self.split else {}
         )
@@ -156,14 +164,16 @@ class NavierStokes:
     def restore(self, state: State) -> None:
         own = unnest(state, "own")
         self.step, self.before, self._k = int(own["step"]), own["before"], own["k"]
-        self._predictor.differences = own["differences"].copy()
-        self._solution = own["differences"][0].copy()
+        fits = own["differences"].shape[1] == self._system.size  # another release's may not
+        start = self._system.unknowns(own["velocity"])[None]
+        self.predictor.restore(own["differences"] if fits else start)
+        self._solution = self.predictor.differences[0].copy()
         self.velocity, self.revision = own["velocity"], self.revision + 1
         self._regular_from, self.boundary.fed = int(own["regular_from"]), bool(own["fed"])
         if linear := unnest(state, "linear"):
-            self.linear.restore(linear)
+            self.linear.restore(self.linear.state() | linear)
         if self.split:
-            self.split.state = unnest(state, "split")
+            self.split.state = self.split.state | unnest(state, "split")
 
     def _prepare(self) -> None:
         now, before, dt = self.velocity, self.before, self.flow.dt
@@ -176,9 +186,9 @@ class NavierStokes:
             self._w, alpha, past = now, 1 / dt, now / dt
         else:
             self._w, alpha, past = 2 * now - before, self._alpha, (2 * now - before / 2) / dt
-        self._operator = self.momentum.about(self._w, alpha, t, self.k)
-        self._load = times(self.part.mass, past) + self._force(self.step + 1) + self._operator.load
-        self._solution, self._prepared = self._predictor.guess(), True
+        self.operator = self.momentum.about(self._w, alpha, t, self.k)
+        self._load = times(self.part.mass, past) + self._force(self.step + 1) + self.operator.load
+        self._solution, self._prepared = self.predictor.guess(), True
 
     def _initial(self, step: int) -> Array:
         field = [0.0] * self.part.dim if self.flow.initial is None else self.flow.initial

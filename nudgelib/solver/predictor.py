@@ -9,20 +9,31 @@ DEPTH = 8
 
 
 class Predictor:
-    """Keeps backward differences, and sums as many as would have predicted the last step best."""
+    """Keeps backward differences, and sums as many as would have predicted the last step best.
+
+    `squares` has the sum of the squares of the nodal velocities in each of the `differences`.
+    """
 
     def __init__(self, part: Partition, start: Array) -> None:
         self._part = part
-        self.differences = np.zeros((DEPTH, len(start)))
-        self.differences[0] = start
+        self._set(np.vstack([start, np.zeros((DEPTH - 1, len(start)))]))
 
     def guess(self) -> Array:
-        owned = self.differences[:, : self._part.index_map.size_local * self._part.dim]
-        errors = self._part.total(np.array([row @ row for row in owned[1:]]))
-        return self.differences[: 1 + np.argmin(errors)].sum(axis=0)
+        return self.differences[: 1 + np.argmin(self.squares[1:])].sum(axis=0)
 
     def push(self, solution: Array) -> None:
-        for row in self.differences:
-            higher = solution - row
-            row[:] = solution
-            solution = higher
+        """The old `differences` stay as they are, for a step that is interrupted."""
+        new = np.empty_like(self.differences)
+        new[0] = solution
+        for order in range(1, DEPTH):
+            np.subtract(new[order - 1], self.differences[order - 1], out=new[order])
+        self._set(new)
+
+    def restore(self, differences: Array) -> None:
+        """Those of another release may have another depth."""
+        self._set(np.vstack([differences, np.zeros(self.differences.shape)])[:DEPTH])
+
+    def _set(self, differences: Array) -> None:
+        owned = differences[:, : self._part.index_map.size_local * self._part.dim]
+        self.differences = differences
+        self.squares = self._part.total(np.array([row @ row for row in owned]))

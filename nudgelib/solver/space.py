@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 import ufl
@@ -14,13 +15,16 @@ from nudgelib.flows.grid import Grid
 from nudgelib.flows.outline import Outline
 from nudgelib.runtime import dolfinx
 
+_RECENT: dict[bytes, "Space"] = {}
+_IN_USE: WeakValueDictionary[bytes, Any] = WeakValueDictionary()
+
 
 class Space:
     """A field is an array with a row for each of `nodes`; stored fields use this order."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, mesh: Any = None) -> None:
         self.grid = grid
-        self.mesh = grid.to_dolfinx()
+        self.mesh = grid.to_dolfinx() if mesh is None else mesh
         self.functions = dolfinx.fem.functionspace(self.mesh, ("Lagrange", 2))
         self.element = self.functions.element.basix_element
         self.nodes = self.functions.tabulate_dof_coordinates()[:, : grid.dim].copy()
@@ -141,6 +145,22 @@ class Space:
             # Far outside a curved cell its map can fold, so Newton's method is kept near.
             reference = reference if affine else reference.clip(-0.5, 1.5)
         return reference
+
+
+def shared_space(grid: Grid) -> Space:
+    """The space of a finished run or truth. Equal grids share it, and only a few are kept.
+
+    A mesh takes several of MPI's 2,048 communicators, so a long list of runs cannot each keep one.
+    For as long as a user's function or measure lives, its grid gets that same mesh.
+    """
+    key = grid._digest
+    if (space := _RECENT.pop(key, None)) is None:
+        domain = _IN_USE.get(key)
+        space = Space(grid, domain and dolfinx.mesh.Mesh(domain.ufl_cargo(), domain))
+    _RECENT[key], _IN_USE[key] = space, space.mesh.ufl_domain()
+    if len(_RECENT) > 8:
+        del _RECENT[next(iter(_RECENT))]
+    return space
 
 
 def facets_among(cells: Array, pairs: Array) -> Array:

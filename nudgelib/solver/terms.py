@@ -1,17 +1,21 @@
 """From terms in UFL to matrices and load vectors, which are assembled again only if they change."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import ufl
 from scipy import sparse
-from ufl.algorithms import expand_derivatives
+from ufl.algorithms import expand_derivatives, extract_type
 from ufl.algorithms.check_arities import ArityMismatch
 from ufl.algorithms.formtransformations import compute_form_with_arity
+from ufl.classes import Condition
+from ufl.constantvalue import Zero
 from ufl.corealg.dag_traverser import DAGTraverser
 
-from nudgelib.arrays import Array
+from nudgelib.arrays import Array, State
 from nudgelib.errors import InputError, SolveError
 from nudgelib.flows.flow import Term
 from nudgelib.runtime import compile_form, dolfinx
@@ -29,9 +33,8 @@ class Assembled:
 
     def __init__(self, form: Any, size: int) -> None:
         self._form, self._seen = compile_form(form), list[Array]()
-        self._inputs = [function.x.array for function in form.coefficients()]
-        self._inputs += [constant._cpp_object.value for constant in form.constants()]
         self._items = [*form.coefficients(), *form.constants()]
+        self._inputs = [_values(item) for item in self._items]
         self._matrix: Any = None
         self._local: Any = None
         if len(form.arguments()) == 2:
@@ -68,7 +71,11 @@ class Assembled:
 
 
 class Terms:
-    """The sum of some terms on the left of the equation, as `matrix` times v less `load`."""
+    """The sum of some terms on the left of the equation, as `matrix` times v less `load`.
+
+    `revision` counts the changes of `matrix`. `steered` says whether a user's loop has changed a
+    function or a constant of the terms.
+    """
 
     def __init__(self, terms: Sequence[Term], s: StepFields, part: Partition) -> None:
         self._s, self._part, size = s, part, part.nodes.size
@@ -76,8 +83,11 @@ class Terms:
         self._forms: list[Any] = []
         self._bilinear: list[Assembled] = []
         self._linear: list[Assembled] = []
+        self._inputs: list[Array] = []
+        self._signatures, self.revision, self.steered = "", 0, False
         for term in terms:
             self._add(term)
+        self._initial = [values.copy() for values in self._inputs]
         self._targets, places = None, [entries.places() for entries in self._bilinear]
         rows, columns = np.hstack([np.zeros((2, 0), dtype=np.int32), *places])
         if len(places) > 1:  # the terms share most of their entries
@@ -87,14 +97,14 @@ class Terms:
         self.matrix = sparse.coo_array((np.zeros(len(rows)), (rows, columns)), (size, size))
         for entries in self._bilinear:
             entries.settle([s.dt, s.nu, s.gamma])
-        self._on_walls: dict[str, Any] = {}
+        self._vectors: dict[object, Any] = {}
         self._sum_matrices()
 
-    def update(self, w: Array, t: float) -> tuple[bool, Array]:
-        """Go to another step. Return whether `matrix` has changed, and the load."""
+    def update(self, w: Array, t: float) -> Array:
+        """Go to another step, and return the load."""
         self._s.update(w, t)
-        updated = sum(entries.update() for entries in self._bilinear)
-        if changed := bool(self._part.total(updated)):
+        self.steered = self.steered or not all(map(np.array_equal, self._inputs, self._initial))
+        if self._part.total(sum(entries.update() for entries in self._bilinear)):
             self._sum_matrices()
         load = np.zeros(w.shape)
         for entries in self._linear:
@@ -104,25 +114,63 @@ class Terms:
             raise SolveError(
                 "a term of the flow is NaN or infinite; does it divide by s.w at rest?", "input"
             )
-        return changed, load
+        return load
 
     def on_walls(self, name: str, keep: Any, velocity: Array) -> Array:
         """The local vector of the boundary integrals, over the facets that `keep` picks."""
-        if name not in self._on_walls:
-            v = dolfinx.fem.Function(self._part.vectors)
-            integrals = [
-                i for form in self._forms for i in form.integrals_by_type("exterior_facet")
-            ]
-            form = integrals and ufl.replace(ufl.Form(integrals), {self._v: v})
-            self._on_walls[name] = v, form and compile_form(self._s.with_facets(form, keep))
-        v, form = self._on_walls[name]
+        return self._vector(name, lambda: self._integrals("exterior_facet"), keep, velocity)
+
+    def traction(self, name: object, keep: Any, velocity: Array) -> Array:
+        """The local vector of (σ n, φ) on such facets, for the terms that have a part (σ, ∇φ)."""
+
+        def form() -> Any:
+            slope, phi = ufl.grad(self._phi), self._phi
+            instead = {slope: ufl.outer(phi, self._s.n), phi: ufl.zero(phi.ufl_shape)}
+            instead[ufl.grad(slope)] = ufl.zero(ufl.grad(slope).ufl_shape)
+            integrals = expand_derivatives(self._integrals("cell")).integrals()
+            on_boundary = ufl.ds(domain=self._s.mesh, degree=6)
+            return sum(ufl.replace(i.integrand(), instead) * on_boundary for i in integrals)
+
+        return self._vector(name, form, keep, velocity)
+
+    def state(self) -> State:
+        """The values in the user's functions and constants, and a number for each form."""
+        state: State = {str(k): values.copy() for k, values in enumerate(self._inputs)}
+        return state | {"steered": self.steered, "ufl": ufl.__version__, "forms": self._mark}
+
+    def restore(self, state: State) -> None:
+        """Go on from a `state`, which the same forms must have given."""
+        if self._part.total(int(state["ufl"] == ufl.__version__ and state["forms"] != self._mark)):
+            raise InputError(
+                "The flow's terms now give other forms than in the run that is to be extended. "
+                "Has a variable changed that they read? Set it back, or use start_from."
+            )
+        for k, values in enumerate(self._inputs):
+            values[...] = state[str(k)]
+        self.steered = bool(state["steered"])
+
+    @cached_property
+    def _mark(self) -> str:
+        values = b"".join(values.tobytes() for values in self._initial)
+        return hashlib.sha256(self._signatures.encode() + values).hexdigest()
+
+    def _integrals(self, kind: str) -> Any:
+        return ufl.Form([i for form in self._forms for i in form.integrals_by_type(kind)])
+
+    def _vector(self, name: object, make: Callable[[], Any], keep: Any, velocity: Array) -> Array:
+        if name not in self._vectors:
+            v, form = dolfinx.fem.Function(self._part.vectors), make()
+            form = form and form.arguments() and ufl.replace(form, {self._v: v})
+            self._vectors[name] = v, form and compile_form(self._s.with_facets(form, keep))
+            _forget_visitors(DAGTraverser)
+        v, form = self._vectors[name]
         if not form:
             return np.zeros(velocity.shape)
         v.x.array[:] = velocity.ravel()
         return dolfinx.fem.assemble_vector(form).array.reshape(velocity.shape).copy()
 
     def _sum_matrices(self) -> None:
-        values = [entries.values for entries in self._bilinear]
+        values, self.revision = [entries.values for entries in self._bilinear], self.revision + 1
         if self._targets is not None:
             self.matrix.data = np.bincount(self._targets, np.concatenate(values))
         elif values:
@@ -144,8 +192,15 @@ class Terms:
             ) from None
         if not all(part.empty() for part in others):
             raise InputError(f"{name} has a part without phi. Every part must be tested with phi.")
-        if term is not equations.slip_wall_stress:  # which belongs to the fluid's own stress
+        if term not in (equations.slip_wall_stress, equations.grad_div):  # `Wall` has their stress
             self._forms.append(form)
+        if getattr(term, "__module__", "") != equations.__name__:
+            s, items = self._s, [*form.coefficients(), *form.constants()]
+            ours = [id(item) for item in (s.w, s.t, s.dt, s.nu, s.gamma)]
+            self._inputs += [_values(item) for item in items if id(item) not in ours]
+            self._signatures += (
+                f"{form.signature()}{[ours.index(id(i)) for i in items if id(i) in ours]}"
+            )
 
     def _form_of(self, term: Term, name: str) -> Any:
         try:
@@ -155,6 +210,8 @@ class Terms:
                 f"{name} failed: {error}. It is called once, as f(v, phi, s), with UFL objects, so "
                 "it must use UFL's functions, such as ufl.sin(s.t) and ufl.conditional."
             ) from error
+        if isinstance(form, int | float | Zero | ufl.ZeroBaseForm) and form == 0:
+            return ufl.Form([])
         if not isinstance(form, ufl.Form):
             raise InputError(
                 f"{name} must return a UFL form, such as ufl.dot(v, phi) * ufl.dx; "
@@ -165,11 +222,14 @@ class Terms:
                 raise InputError(f"{name} integrates over ufl.dS, which works on one rank only.")
             if integral.ufl_domain() != self._s.mesh.ufl_domain():
                 raise InputError(f"{name} uses another mesh. Build its functions on s.mesh.")
-            if not self._s.knows(integral):
+            if integral.subdomain_id() != "everywhere" and integral.subdomain_data() is None:
                 raise InputError(
-                    f"{name} picks a region by a number. For a boundary write s.ds(name)."
+                    f"{name} picks a region by a number, but its measure has no tags. For a "
+                    "boundary write s.ds(name)."
                 )
-        return form
+        return ufl.Form(
+            [self._s.adopt(i) for i in form.integrals() if not isinstance(i.integrand(), Zero)]
+        )
 
     def _parts(self, form: Any) -> list[Any]:
         """The parts with v and φ, with φ alone, with v alone and with neither."""
@@ -178,9 +238,18 @@ class Terms:
         try:
             return [compute_form_with_arity(form, len(a), a) for a in ((phi, v), (phi,), (v,), ())]
         except ValueError:
-            # UFL cannot split a form with v inside a function. The compiler accepts it if it is
-            # bilinear all the same, as a conditional may be.
-            return [form, ufl.Form([])]
+            u = ufl.Coefficient(v.ufl_function_space())
+        # UFL cannot split a form with v in the branch of a conditional, but can differentiate it.
+        slope = expand_derivatives(ufl.derivative(ufl.replace(form, {v: u}), u, v))
+        tests = extract_type(form, Condition)
+        if u in slope.coefficients() or any(v in extract_type(c, ufl.Argument) for c in tests):
+            raise ArityMismatch
+        return [slope, ufl.replace(form, {v: ufl.zero(v.ufl_shape)})]
+
+
+def _values(item: Any) -> Array:
+    """The array that holds a DOLFINx function's or constant's values."""
+    return item.x.array if isinstance(item, ufl.Coefficient) else item._cpp_object.value
 
 
 def _forget_visitors(kind: type[object]) -> None:

@@ -16,6 +16,7 @@ from nudgelib.errors import InputError
 from nudgelib.flows.flow import Flow, HalfEquation
 from nudgelib.runtime import dolfinx
 from nudgelib.solver import equations
+from nudgelib.solver.faster_copies import refuse
 from nudgelib.solver.partition import Partition, assemble
 
 
@@ -31,7 +32,10 @@ class EddyViscosity:
         y.x.array[:] = KDTree(part.space.nodes[np.concatenate(walls)]).query(part.nodes)[0]
         v, phi = ufl.TrialFunction(part.vectors), ufl.TestFunction(part.vectors)
         scale = math.sqrt(2) * closure.mu * closure.tau * (closure.kappa / closure.length) ** 2
-        self.matrix = scale * assemble(equations.eddy_viscosity(v, phi, y**2))
+        self.matrix = scale * assemble(form := equations.eddy_viscosity(v, phi, y**2))
+        y.x.array[:] *= 2
+        if abs(scale * assemble(form) - 4 * self.matrix).max() > 1e-12 * abs(self.matrix).max():
+            refuse("eddy_viscosity", "which solver/urans.py takes to be proportional to nu_t")
 
     def advance(self, levels: Array, v: Array, t: float) -> Array:
         """From k at the last two levels and the new velocity, k at the new last two.

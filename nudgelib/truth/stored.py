@@ -16,7 +16,7 @@ from nudgelib.errors import InputError
 from nudgelib.flows.flow import Flow
 from nudgelib.flows.grid import Grid
 from nudgelib.solver.partition import times
-from nudgelib.solver.space import Space
+from nudgelib.solver.space import Space, shared_space
 from nudgelib.storage.cache import Hold
 from nudgelib.storage.frames import Frames
 from nudgelib.truth.domains import check_same_domain, check_same_plates
@@ -40,13 +40,15 @@ class StoredTruth:
     history: pd.DataFrame = field(repr=False)
     options: dict[str, Any] | None = field(default=None, repr=False)
     """The `record` and `solver` that it was computed with, and would be extended with."""
+    rtol: float = 0.0
+    """The tolerance of its linear solves."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_hold", Hold(self.file.parent))
 
     def __getstate__(self) -> dict[str, Any]:
         # A user's recorders may not be picklable, and a worker does not need them.
-        dropped = ["space", "_fitting"] + ["options"] * bool(
+        dropped = ["_grid", "_fitting"] + ["options"] * bool(
             self.options and self.options["record"]
         )
         return {name: value for name, value in vars(self).items() if name not in dropped}
@@ -56,13 +58,17 @@ class StoredTruth:
         """The name of this truth in the cache."""
         return self.key
 
-    @cached_property
+    @property
     def space(self) -> Space:
         """The finite-element space of the truth's velocity.
 
         Its `nodes` are the positions that the rows of `velocity(t)` belong to.
         """
-        return Space(self.flow.element_grid())
+        return shared_space(self._grid)
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return self.flow.element_grid()
 
     @cached_property
     def _fitting(self) -> WeakSet[Grid]:
@@ -83,11 +89,17 @@ class StoredTruth:
         if points.shape[1:] != self.shape[1:]:
             raise InputError(f"points must be rows of {self.shape[1]} coordinates.")
         times = np.broadcast_to(np.asarray(times, dtype=float), len(points))
-        inside, values = np.isfinite(points).all(axis=1), np.full(points.shape, np.nan)
-        inside[inside] = ~self.space.outside(points[inside])
-        matrix = self.space.evaluation(points[inside])
-        for t in np.unique(times):
-            values[inside & (times == t)] = matrix[times[inside] == t] @ self.velocity(t)
+        # A table has the same sensors at many times, and each is located only once.
+        table = pd.DataFrame(points)
+        which = table.groupby(list(table), sort=False, dropna=False).ngroup().to_numpy()
+        places = np.empty((which.max(initial=-1) + 1, points.shape[1]))
+        places[which] = points
+        inside, values = np.isfinite(places).all(axis=1), np.full(points.shape, np.nan)
+        inside[inside] = ~self.space.outside(places[inside])
+        matrix, row = self.space.evaluation(places[inside]), np.cumsum(inside) - 1
+        for rows in pd.Series(times).groupby(times, dropna=False).indices.values():
+            velocity, rows = self.velocity(times[rows[0]]), rows[inside[which[rows]]]
+            values[rows] = matrix[row[which[rows]]] @ velocity
         return values
 
     def sampler(self, points: Array) -> Callable[[float], Array]:

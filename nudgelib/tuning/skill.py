@@ -8,6 +8,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from nudgelib.assimilation.case import Case
+from nudgelib.assimilation.checkpoints import was_corrected
 from nudgelib.assimilation.run import Run
 from nudgelib.assimilation.single import assimilate
 from nudgelib.controllers.interface import share_at_bound
@@ -27,17 +28,19 @@ def skill(runs: Iterable[Run], after: float = -math.inf) -> pd.DataFrame:
     `at_bound` is the share of steps in which χ is at the controller's least or greatest value.
     Your own controller declares those by an attribute `chi_max` or a method `bounds(dt, steps)`.
     `skill` is 1 − error / (error of the same model and data without nudging). It is NaN unless
-    `runs` includes a run without nudging. Those of any other models are then computed.
+    `runs` includes a run without nudging. Those of any other models are then computed. A run
+    that your own loop has corrected is not taken for one.
     """
     runs = list(runs)
     baseline = functools.cache(interpolation_error)
-    free = [run for run in runs if run.history["controller"].iloc[0] == "none"]
+    unnudged = [run for run in runs if run.history["controller"].iloc[0] == "none"]
+    free = [run for run in unnudged if not was_corrected(run.checkpoint)]
     rows = []
     for run in runs:
         case, late, errors = run.case, later_than(run, after), _errors(run, after)
         assert isinstance(case.data, Measurements)
         chi, first = run.history["chi"].to_numpy(), len(run.history) - len(late)
-        reference = _free_error(run, free, after) if free else math.nan
+        reference = _free_error(run, free, after) if unnudged else math.nan
         rows.append(
             {
                 **late.iloc[0][["controller", "chi0", *case.labels]],

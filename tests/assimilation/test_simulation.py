@@ -4,10 +4,9 @@ import re
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import ufl
-from ducts import channel, duct, parabola, quiet, run
+from ducts import assert_same, channel, duct, parabola, quiet, run
 from scipy.sparse.linalg import spsolve
 
 import nudgelib as nl
@@ -27,12 +26,6 @@ def relax(sim):
     change[sim.boundary_dofs] = 0
     v += change + 0.1 * sim.memory.get("last", 0)
     sim.memory["last"] = change
-
-
-def assert_same(a, b, but=()):
-    pd.testing.assert_frame_equal(*(r.history.drop(columns=list(but)) for r in (a, b)))
-    for name in ("times", "velocity", "pressure", "last"):
-        np.testing.assert_array_equal(getattr(a.fields, name), getattr(b.fields, name))
 
 
 def test_simulations_that_take_turns_give_the_runs_of_assimilate():
@@ -160,7 +153,7 @@ def test_modular_nudging_approaches_nudging_as_the_step_falls():
 
 
 def test_the_how_tos_run_and_are_short(tmp_path, monkeypatch):
-    page, names = (Path(__file__).parents[1] / "docs/how-to.md").read_text(), {}
+    page, names = (Path(__file__).parents[2] / "docs/how-to.md").read_text(), {}
     monkeypatch.chdir(tmp_path)
     for example in re.findall(r"```python\n(.*?)```", page, re.S):
         assert example.count("\n") <= 15 and not re.search(r"\._|from nudgelib", example)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from ducts import assert_same
 
 import nudgelib as nl
 
@@ -36,13 +37,6 @@ def twin(t_end):
 def measured(t_end):
     data = nl.Measurements(twin(0.8).observations(), hold_out=0.3)
     return nl.Case(stirred(t_end, force=None), data, nl.Whiteness(), save_every=0.2)
-
-
-def assert_same(run, other):
-    pd.testing.assert_frame_equal(run.history, other.history, check_exact=True)
-    for name in ("times", "velocity", "pressure", "last"):
-        np.testing.assert_array_equal(getattr(run.fields, name), getattr(other.fields, name))
-    assert run.counts == other.counts
 
 
 @pytest.mark.parametrize("make", [twin, measured])
@@ -77,7 +71,7 @@ def test_what_cannot_be_extended(tmp_path):
         nl.extend(loaded, 0.5)
     with pytest.raises(nl.InputError, match="differs"):
         nl.extend(loaded, 0.5, case=case.replace(flow=case.flow.replace(nu=0.06)))
-    loaded.checkpoint["solver"] += 1
+    loaded.checkpoint["layout"] += 1
     with pytest.raises(nl.InputError, match="start_from"):
         nl.extend(loaded, 0.5, case=case)
 
@@ -152,7 +146,7 @@ def test_a_linear_field_has_its_means_at_the_centroids(observation):
 
 
 def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
-    page, names = (Path(__file__).parents[1] / "docs/results.md").read_text(), {}
+    page, names = (Path(__file__).parents[2] / "docs/results.md").read_text(), {}
     monkeypatch.chdir(tmp_path)
     for example in re.findall(r"```python\n(.*?)```", page, re.S):
         exec(example, names)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import programs_0_2
+import programs_0_3
 import pytest
 from test_flows import write_duct
 
@@ -19,14 +20,22 @@ from nudgelib.companion.parameters.catalogue import NOTEBOOKS
 from nudgelib.companion.report.claims import judge, smaller, tables_in
 from nudgelib.companion.report.drift import drifts
 
-RELEASE = Path(__file__).parent / "inputs" / "release"
+RELEASE = Path(__file__).parents[1] / "inputs" / "release"
 PROMISED = json.loads((RELEASE / "signatures.json").read_text())
 
 
-@pytest.mark.parametrize("program", programs_0_2.PROGRAMS, ids=lambda program: program.__name__)
-def test_programs_give_the_numbers_of_release_0_2(program):
+@pytest.mark.parametrize(
+    ("release", "program"),
+    [
+        (release, program)
+        for release in (programs_0_2, programs_0_3)
+        for program in release.PROGRAMS
+    ],
+    ids=lambda item: item.__name__,
+)
+def test_programs_give_the_numbers_of_their_release(release, program):
     """The tolerance is a hundred times that of the linear solver."""
-    stored = json.loads((programs_0_2.FOLDER / "numbers.json").read_text())
+    stored = json.loads((release.FOLDER / "numbers.json").read_text())
     found = {f"{program.__name__}/{name}": values for name, values in program().items()}
     assert set(found) == {name for name in stored if name.startswith(f"{program.__name__}/")}
     for name, values in found.items():
@@ -43,6 +52,38 @@ def test_its_documented_examples_run_unchanged(tmp_path, monkeypatch):
         exec(example, namespace)
     assert namespace["scores"]["skill"][0] > 0.5
     assert (tmp_path / "duct.pvd").exists()
+
+
+def test_every_name_of_release_0_3_keeps_its_arguments_and_their_defaults():
+    promised = json.loads((programs_0_3.FOLDER / "signatures.json").read_text())
+    today = programs_0_3.signatures()
+    assert sum("." not in name for name in promised) == 72
+    assert set(promised) - set(today) == set()
+    for name, then in promised.items():
+        if then is None:  # a property, or an attribute with a default
+            continue
+        then, now = ([entry.split(" ", 2) for entry in entries] for entries in (then, today[name]))
+        by_name = {argument: (kind, default) for argument, kind, default in now}
+        for place, (argument, kind, default) in enumerate(then):
+            assert argument in by_name, (name, argument)
+            assert default in ("required", by_name[argument][1]), (name, argument)
+            if kind != "KEYWORD_ONLY":
+                assert by_name[argument][0] == kind, (name, argument)
+            if kind.startswith("POSITIONAL"):
+                assert now[place][0] == argument, (name, argument)
+        new = [entry for entry in now if entry[0] not in [argument for argument, *_ in then]]
+        assert all(default != "required" or "VAR" in kind for _, kind, default in new), name
+
+
+@pytest.mark.parametrize("name", ["twin", "split", "analysis", "measured"])
+def test_a_run_that_release_0_3_saved_goes_on_like_an_unbroken_one(name):
+    loaded = nl.load(programs_0_3.FOLDER / f"{name}.npz")
+    longer = nl.extend(loaded, 0.6, case=programs_0_3.saved_cases()[name])
+    whole = nl.assimilate(programs_0_3.saved_cases(0.6)[name])
+    columns = ["chi", "norm_v", "residual", "drag", "p"]
+    np.testing.assert_allclose(longer.history[columns], whole.history[columns], 1e-6, 1e-6)
+    np.testing.assert_allclose(longer.fields.velocity, whole.fields.velocity, atol=1e-6)
+    assert longer.counts["solves"] == whole.counts["solves"]
 
 
 def test_its_arguments_keep_their_names_and_places():
@@ -97,4 +138,5 @@ def test_every_public_name_explains_its_arguments():
     for name in set(nl.__all__) - {"InputError", "SweepError", "SolveError", "ResolutionWarning"}:
         thing = getattr(nl, name)
         text = " ".join(base.__doc__ or "" for base in getattr(thing, "__mro__", [thing]))
-        assert [p for p in inspect.signature(thing).parameters if p not in text] == [], name
+        words = set(re.findall(r"\w+", text))
+        assert set(inspect.signature(thing).parameters) - words == set(), name
