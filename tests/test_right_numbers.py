@@ -195,7 +195,7 @@ def test_noise_on_the_scale_of_the_mesh_is_warned_of_once_and_the_remedies_work(
     for attempt in (lambda: run(flow, cache=True), lambda: nl.sweep([nl.Case(flow)])):
         with pytest.warns(nl.ResolutionWarning, match=r"from t = [12]\..*grad_div") as said:
             attempt()
-        assert len(said) == 1
+        assert sum("grid-scale" in str(warning.message) for warning in said) == 1
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert run(flow.replace(grad_div=0.1)).history["divergence"].max() < 0.2

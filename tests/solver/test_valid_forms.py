@@ -54,7 +54,8 @@ def test_a_boundary_that_is_picked_by_tags_of_ones_own():
         return -phi[0] * ufl.Measure("ds", subdomain_data=tags)(7)
 
     # A unit of pressure over a length of 2 accelerates the stream by ½.
-    assert speed(run(stream(terms=[tagged]))) == pytest.approx(1.5)
+    flow = stream(terms=[tagged], boundaries=stream().boundaries | {"walls": "slip"})
+    assert speed(run(flow)) == pytest.approx(1.5)
 
 
 @pytest.mark.parametrize("symmetric", [False, True])
