@@ -73,7 +73,7 @@ def _open(entry: Path, frames: Frames | None, stack: ExitStack) -> State | None:
 def _save(entry: Path, checkpoint: State) -> None:
     try:
         save_state(entry / "state.npz", checkpoint)
-    except OSError as error:
+    except (OSError, ValueError) as error:  # the latter if a controller remembers an object
         disks.warn_of_cache(entry.parents[1], error, "this result and its checkpoints are not kept")
 
 

@@ -47,7 +47,17 @@ def reconstruct(
     each body, and their standard errors, as in `force_x_<name>_uncertainty`.
     `run.notes["pressure_uncertainty"]` is the expected r.m.s. error of the pressure, as a share of
     its standard deviation in space. A setting that is None is chosen from the data, and the
-    printed summary says how. docs/piv.md describes the method and the other notes.
+    printed summary says how. docs/piv.md describes the method and the main notes. The others are:
+
+    - `pressure_spread`: the pressure's standard deviation in space.
+    - `best_time`: the trusted frame that `Overview` shows first.
+    - `lasting_misfit`, `sources`: the shares of the velocity's variation in space, noise aside,
+      that the model cannot follow, and that no plane incompressible flow can.
+    - `unexplained_force`: the lasting part of the nudging force, over the flow's inertia.
+    - `surge_share`: the pressure from the acceleration of the whole frame, over the spread.
+    - `blind_edge`: the share of the boundary that is over 3.5 spacings from any vector.
+    - `boundary_outliers`: the number of vectors that were left out of the boundary data.
+    - `nu_interval`: where ν lies, if it was sought.
 
     Args:
         data: `Measurements` on a grid or scattered, or a source that they read with no options.
