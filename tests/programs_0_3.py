@@ -54,9 +54,14 @@ def the_split_step():
     for operator in nl.Projection(), nl.CellMeans(), nl.BoxMeans(0.5):
         history = run(flow, truth(), nl.Algorithm2(), operator, record=FORCES).history
         found |= columns(type(operator).__name__, history, [*TWIN, *FORCES, "passes"])
+    return found
+
+
+def moving_sensors(scheme="split"):
+    """Its result has been corrected since, so `test_upgrading.py` uses it."""
+    flow = model(scheme=scheme, grad_div=0.1, force=stirring)
     drifting = table_at(SCATTERED).assign(x=lambda rows: rows["x"] + 0.1 * rows["t"])
-    history = run(flow, nl.Measurements(drifting), nl.Constant(10)).history
-    return found | columns("moving sensors", history, MEASURED)
+    return columns("run", run(flow, nl.Measurements(drifting), nl.Constant(10)).history, MEASURED)
 
 
 def an_analysis_and_a_loop():
@@ -176,7 +181,7 @@ if __name__ == "__main__":
     write(FOLDER / "signatures.json", signatures())
     numbers = {
         f"{program.__name__}/{name}": np.asarray(values).tolist()
-        for program in PROGRAMS
+        for program in [*PROGRAMS, moving_sensors]
         for name, values in program().items()
     }
     write(FOLDER / "numbers.json", numbers)

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import matplotlib
-from test_flows import write_duct
+from ducts import write_duct
 
 import nudgelib as nl
 

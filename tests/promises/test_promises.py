@@ -12,7 +12,7 @@ import pandas as pd
 import programs_0_2
 import programs_0_3
 import pytest
-from test_flows import write_duct
+from ducts import write_duct
 
 import nudgelib as nl
 from nudgelib.companion.paper import accuracy
@@ -138,5 +138,5 @@ def test_every_public_name_explains_its_arguments():
     for name in set(nl.__all__) - {"InputError", "SweepError", "SolveError", "ResolutionWarning"}:
         thing = getattr(nl, name)
         text = " ".join(base.__doc__ or "" for base in getattr(thing, "__mro__", [thing]))
-        words = set(re.findall(r"\w+", text))
+        words = set(re.findall(r"\w+", text, re.ASCII))
         assert set(inspect.signature(thing).parameters) - words == set(), name

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import programs_0_2
+import programs_0_3
 import pytest
 from ducts import run
 from programs_0_1 import NUMBERS, PAGE, STEPS
@@ -40,3 +41,10 @@ def test_the_steps_for_sigma_give_the_result_of_0_2():
     found = run(programs_0_2.model(t_end=0.4), data, nl.Constant(chi)).history["norm_v"]
     np.testing.assert_allclose(found, stored["uneven_sigma/norm_v"], rtol=1e-6)
     assert not np.allclose(programs_0_2.uneven_sigma()["norm_v"], found, rtol=1e-4)
+
+
+def test_the_split_step_with_moving_sensors_is_nearer_to_the_coupled_one_than_in_0_3():
+    stored = json.loads((programs_0_3.FOLDER / "numbers.json").read_text())
+    split, coupled = (programs_0_3.moving_sensors(s)["run: norm_v"] for s in ("split", "coupled"))
+    before, now = (np.abs(v - coupled) for v in (stored["moving_sensors/run: norm_v"], split))
+    assert now[6:].max() < before[6:].max() / 2  # the first steps show that the flow is smooth

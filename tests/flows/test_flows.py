@@ -2,30 +2,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from ducts import write_duct
 
 import nudgelib as nl
-from nudgelib.flows.meshing import gmsh_model
 from nudgelib.runtime import MPI, dolfinx
 from nudgelib.solver.space import Space
-
-
-def write_duct(path, dim=2, leave_out=None, **options):
-    """A unit square or cube with an inlet at x = 0 and an outlet at x = 1."""
-    with gmsh_model() as gmsh:
-        occ = gmsh.model.occ
-        occ.addBox(0, 0, 0, 1, 1, 1) if dim == 3 else occ.addRectangle(0, 0, 0, 1, 1)
-        occ.synchronize()
-        groups = {"inlet": [], "walls": [], "outlet": []}
-        for _, tag in gmsh.model.getEntities(dim - 1):
-            groups[list(groups)[round(2 * occ.getCenterOfMass(dim - 1, tag)[0])]].append(tag)
-        for name in groups.keys() - {leave_out}:
-            gmsh.model.addPhysicalGroup(dim - 1, groups[name], name=name)
-        gmsh.model.addPhysicalGroup(dim, [1], name="fluid")
-        for name, value in ({"MeshSizeMin": 0.4, "MeshSizeMax": 0.4} | options).items():
-            gmsh.option.setNumber(f"Mesh.{name}", value)
-        gmsh.model.mesh.generate(dim)
-        gmsh.write(str(path))
-    return path
 
 
 def poiseuille(x, t):

@@ -16,7 +16,7 @@ from nudgelib.flows.meshing import gmsh_model
 from nudgelib.runtime import MPI, dolfinx
 
 pytestmark = pytest.mark.filterwarnings("error:The mesh")
-INPUTS = Path(__file__).parent / "inputs/meshes"
+INPUTS = Path(__file__).parents[1] / "inputs/meshes"
 CHANNEL = {"inlet": 4, "outlet": 4, "walls": 16}
 TAGS = {"names": {"inlet": 1, "outlet": 2, "walls": 3}}
 PLAIN = (86, 2, CHANNEL, None)

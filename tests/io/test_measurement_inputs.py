@@ -12,7 +12,7 @@ from nudgelib.errors import InputError
 from nudgelib.io.tables.read import read_measurements
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-INPUTS = Path(__file__).parent / "inputs" / "measurements"
+INPUTS = Path(__file__).parents[1] / "inputs" / "measurements"
 TIMES = [0, 0.1, 0.2]
 GRID = [(t, x / 100, y / 100) for t in TIMES for x in (1, 2, 3, 4) for y in (1, 2, 3)]
 BAD = [(0.1, 0.02, 0.02)]

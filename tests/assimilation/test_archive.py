@@ -12,7 +12,7 @@ import nudgelib as nl
 from nudgelib.storage.files import load_state, save_state
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*not resolved")
-FORMAT_1 = Path(__file__).parent / "inputs/runs/format_1.npz"
+FORMAT_1 = Path(__file__).parents[1] / "inputs/runs/format_1.npz"
 POINTS = np.array([(0.21, 0.37), (0.8, 0.55), (0.4, 0.9), (1.5, 0.5)])
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from test_reconstruction import NU, ROD, TIMES, frames, sampled, vortices
+from piv_frames import NU, ROD, TIMES, frames, sampled, vortices
 
 import nudgelib as nl
 

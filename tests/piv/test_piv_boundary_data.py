@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from piv_frames import COARSE, INNER, NU, TIMES, box, errors, frames, points, vortices
 from scipy.interpolate import CubicSpline
-from test_reconstruction import COARSE, INNER, NU, TIMES, box, errors, frames, points, vortices
 
 import nudgelib as nl
 from nudgelib.piv.advection import Pattern

@@ -243,7 +243,7 @@ def test_one_frame_is_tested_in_space_and_shear_is_not_wild():
 
 
 def test_reading_options_pass_through_and_vectors_in_a_body_are_counted():
-    folder = Path(__file__).parent / "inputs" / "measurements"
+    folder = Path(__file__).parents[1] / "inputs" / "measurements"
     frames = nl.Measurements(folder / "davis8", frame_interval=0.25)
     assert np.unique(frames.times).tolist() == [0, 0.25, 0.5] and "DaVis" in str(frames)
     grid = nl.read_mesh(folder / "obstacle" / "tank.msh")
