@@ -1,5 +1,6 @@
 """Independent runs or truths, spread over the cores or over any executor."""
 
+import os
 import tempfile
 import warnings
 from collections.abc import Callable, Iterable
@@ -18,7 +19,7 @@ from nudgelib.assimilation.run import Run, finish_run
 from nudgelib.assimilation.single import finish_truth, run_case, store_truth
 from nudgelib.assimilation.sweep_warnings import warn_together
 from nudgelib.assimilation.workers import Workers
-from nudgelib.errors import SweepError
+from nudgelib.errors import InputError, SweepError
 from nudgelib.flows.flow import Flow
 from nudgelib.progress import progress_bar
 from nudgelib.runtime import MPI
@@ -27,21 +28,28 @@ from nudgelib.truth.stored import StoredTruth
 
 
 def sweep(
-    cases: Iterable[Case], *, executor: Executor | None = None, cache: bool = True
+    cases: Iterable[Case],
+    *,
+    executor: Executor | None = None,
+    cache: bool = True,
+    workers: int | None = None,
 ) -> list[Run]:
-    """Run the cases, by default on all cores, and return them in order.
+    """Run the cases side by side, and return them in order.
 
-    If some fail, the others still finish, and a `SweepError` carries them all. `executor` is any
-    `concurrent.futures` executor, and `cache` is as in `assimilate`.
+    If some fail, the others still finish, and a `SweepError` carries them all. `workers` is the
+    number of processes: by default `NUDGELIB_WORKERS`, or one for each core that the job was given.
+    Any `concurrent.futures` `executor` can take their place. `cache` is as in `assimilate`.
     """
     job = partial(run_case, folder=cache_folder() if cache else None)
-    return _spread(job, cases, finish_run, executor, "run")
+    return _spread(job, cases, finish_run, executor, workers, "run")
 
 
-def compute_truths(flows: Iterable[Flow], *, executor: Executor | None = None) -> list[StoredTruth]:
-    """`compute_truth` for several `flows` at once, on all cores or on an `executor`."""
+def compute_truths(
+    flows: Iterable[Flow], *, executor: Executor | None = None, workers: int | None = None
+) -> list[StoredTruth]:
+    """`compute_truth` for several `flows` at once. `executor` and `workers` are as in `sweep`."""
     job = partial(store_truth, folder=cache_folder())
-    return _spread(job, map(Case, flows), finish_truth, executor, "truth")
+    return _spread(job, map(Case, flows), finish_truth, executor, workers, "truth")
 
 
 def _spread(
@@ -49,8 +57,11 @@ def _spread(
     given: Iterable[Case],
     finish: Callable[[Case, Any], Any],
     executor: Executor | None,
+    workers: int | None,
     noun: str,
 ) -> list[Any]:
+    if executor is not None and workers is not None:
+        raise InputError("Give workers or an executor, not both: an executor has its own workers.")
     if executor is None and (assigned := source.assigned("core")):
         warnings.warn(
             f"{next(iter(assigned))} was assigned to in this process, but the workers of a sweep "
@@ -64,13 +75,13 @@ def _spread(
     title = f"{len(cases)} {noun}{'s' * (len(cases) != 1)}"
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
-        Workers() if executor is None else nullcontext(executor) as pool,
+        Workers(workers) if executor is None else nullcontext(executor) as pool,
         progress_bar(title, sum(sizes)) as show,
     ):
         # Jobs report through files, the one channel that every executor has.
         notes = [Path(folder, str(k)) for k in range(len(cases))]
         futures = [
-            pool.submit(_work, job, parcel.content, note)
+            pool.submit(_work, job, parcel.content, note, os.getpid())
             for parcel, note in zip(parcels, notes, strict=True)
         ]
         try:
@@ -80,12 +91,16 @@ def _spread(
         finally:
             for future in futures:
                 future.cancel()
+    results, heard = list[Any](), list[tuple[str, type[Warning]]]()
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        results = [
-            future.exception() or finish(case, cloudpickle.loads(future.result()))
-            for case, future in zip(cases, futures, strict=True)
-        ]
+        for case, future in zip(cases, futures, strict=True):
+            if (result := future.exception()) is None:
+                outcome, warned = cloudpickle.loads(future.result())
+                result, heard = finish(case, outcome), heard + warned
+            results.append(result)
+    for message, category in dict.fromkeys(heard):
+        warnings.warn(message, category, stacklevel=3)
     warn_together(said, title)
     trim()
     if failed := [k for k, result in enumerate(results) if isinstance(result, BaseException)]:
@@ -98,14 +113,20 @@ def _spread(
     return results
 
 
-def _work(job: Any, content: bytes, note: Path) -> bytes:
+def _work(job: Any, content: bytes, note: Path, caller: int) -> bytes:
+    """The job's outcome, with those of its warnings that the process `caller` cannot see."""
+
     def on_step(step: int, row: object) -> None:
         # The count is the size of the file, so a reader never sees half of it.
         with suppress(OSError), note.open("ab") as stream:
             stream.truncate(step)
 
-    with opened(content) as case:
-        return cloudpickle.dumps(job(case, MPI.COMM_SELF, on_step))
+    listening: Any = (
+        nullcontext([]) if os.getpid() == caller else warnings.catch_warnings(record=True)
+    )
+    with opened(content) as case, listening as said:
+        outcome = job(case, MPI.COMM_SELF, on_step)
+        return cloudpickle.dumps((outcome, [(str(w.message), w.category) for w in said]))
 
 
 def _steps_done(note: Path) -> int:
