@@ -11,6 +11,8 @@ from sphinx.util.docutils import docutils_namespace, patch_docutils
 
 from nudgelib.errors import InputError
 from site_builder import pages, public_names, reference
+from site_builder.finishing import finish_page
+from site_builder.links import broken_links
 
 MARK = ".nudgelib-site"
 REDIRECT = """<!doctype html>
@@ -39,7 +41,7 @@ def build_site(root: Path, site: Path | None) -> list[str]:
         pages.copy_pages(
             root, scratch / "source", reference.write_reference(names, scratch / "source")
         )
-        problems += _sphinx(root / "docs", scratch, "html" if site else "dummy")
+        problems += _sphinx(root / "docs", scratch) + broken_links(scratch / "html")
         if site:
             (scratch / "html" / "index.html").write_text(REDIRECT, encoding="utf-8")
             (scratch / "html" / MARK).touch()
@@ -49,12 +51,14 @@ def build_site(root: Path, site: Path | None) -> list[str]:
     return problems
 
 
-def _sphinx(settings: Path, scratch: Path, builder: str) -> list[str]:
-    """The warnings of Sphinx. Its builder "dummy" reads the pages and follows their links."""
+def _sphinx(settings: Path, scratch: Path) -> list[str]:
+    """Turn `scratch/source` into `scratch/html`, and return the warnings of Sphinx."""
     warnings, source = io.StringIO(), scratch / "source"
     with patch_docutils(settings), docutils_namespace():
-        folders = source, settings, scratch / builder, scratch / "doctrees"
-        Sphinx(*folders, builder, status=None, warning=warnings).build()
+        folders = source, settings, scratch / "html", scratch / "doctrees"
+        app = Sphinx(*folders, "html", status=None, warning=warnings)
+        app.connect("html-page-context", finish_page)
+        app.build()
     text = re.sub(r"\x1b\[[\d;]*m", "", warnings.getvalue()).replace(f"{source}/", "")
     # myst-nb gives the line n of a notebook's cell k as the line 10000 k + n.
     text = re.sub(r"\.ipynb:(\d+)\d{4}:", r".ipynb, cell \1:", text)

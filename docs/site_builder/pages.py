@@ -19,8 +19,8 @@ SECTIONS = {
     "How-tos": [
         "docs/install.md",
         "docs/running.md",
-        "docs/how-to.md",
-        "docs/notebooks.md",
+        "docs/sliders*.md",
+        "docs/how-to*.md",
         "docs/controllers.md",
         "docs/mesh*.md",
         "docs/measurement*.md",
@@ -44,7 +44,7 @@ def sections(root: Path) -> dict[str, list[str]]:
         found[title] = []
         for file in (file for pattern in patterns for file in sorted(root.glob(pattern))):
             page = file.relative_to(root).as_posix()
-            if page not in taken and not re.search(r"\.failed\.ipynb$|/\.", page):
+            if page not in taken and not re.search(r"\.(failed|executed)\.ipynb$|/\.", page):
                 taken.add(page)
                 found[title].append(page)
     return found

@@ -18,6 +18,14 @@ HANDED_OUT = {
 }
 """Classes whose objects users receive but never make, each with the methods that only the library
 calls. The reference leaves those out."""
+FOR_NOTEBOOKS = (
+    "parameters.reading",
+    *("report.plots", "report.style", "report.claims"),
+    *("paper.a_priori", "paper.accuracy", "paper.offset_cylinders", "paper.flat_plate"),
+    *("paper.saturation", "paper.table1", "paper.readings"),
+    *("studies.summaries", "studies.sampling", "studies.plots", "studies.resolved"),
+)
+"""The modules of `nudgelib.companion` that have been released for the use of notebooks."""
 
 
 class Name(NamedTuple):
@@ -44,13 +52,20 @@ def handed_out() -> list[Name]:
 
 
 def companion_modules(root: Path) -> list[str]:
-    """The modules in the first column of the table "Module" in `docs/notebooks.md`."""
-    page = (root / "docs" / "notebooks.md").read_text(encoding="utf-8")
-    tables = "".join(re.findall(r"^\| Module \|.*\n((?:\|.*\n?)+)", page, re.MULTILINE))
-    first_column = "".join(re.findall(r"^\|[^|]*", tables, re.MULTILINE))
-    if not (names := re.findall(r"`([\w.]+)`", first_column)):
-        raise ValueError("docs/notebooks.md has no table whose first column is 'Module'.")
-    return [f"nudgelib.companion.{name}" for name in names]
+    """Those of `FOR_NOTEBOOKS`, and any other of `nudgelib.companion` that a notebook imports."""
+    modules = [f"nudgelib.companion.{name}" for name in FOR_NOTEBOOKS]
+    for file in sorted(root.glob("notebooks/[0-9][0-9]_*.ipynb")):
+        text = file.read_text(encoding="utf-8")
+        for path, names in re.findall(r'"from (nudgelib\.companion[\w.]*) import ([\w, ]*)', text):
+            is_package = root.joinpath(*path.split(".")).is_dir()
+            modules += [f"{path}.{name}" for name in names.split(", ")] if is_package else [path]
+    return list(dict.fromkeys(modules))
+
+
+def is_kept(entry: Name) -> bool:
+    """Whether a name, or the whole of its module, stays only for the sake of released notebooks."""
+    owners = importlib.import_module(entry.module), entry.value
+    return any((owner.__doc__ or "").startswith("Kept for released notebooks") for owner in owners)
 
 
 def names_of(module: str) -> list[Name]:

@@ -19,13 +19,15 @@ TOPICS = {
     "Errors and warnings": ("errors",),
 }
 """The page of a public name, by the package that defines it. Any other goes to "Other names"."""
+KEPT = "Kept for released notebooks"
 INTRODUCTIONS = {
     "Objects that you receive": "You do not make these. A term receives a `StepFields` as its "
     "argument `s`, and a recorder receives a `Probe`. `Simulation.observations` is a "
     "`StepObservations`, and `compute_truth` returns a `StoredTruth`.",
     "Theory": "These are the formulas of the paper's section 2: `from nudgelib import theory`.",
     "What the notebooks import": "These modules serve the notebooks, ours and "
-    ":doc:`your own </docs/notebooks>`.",
+    ":doc:`your own </docs/running>`. Import each name from the module that is shown with it.",
+    KEPT: "Copies of earlier releases' notebooks use these names. New code needs none of them.",
 }
 USUAL_INTRODUCTION = (
     "Use these names after `import nudgelib as nl`. :doc:`/docs/api` shows them in examples."
@@ -40,11 +42,14 @@ def contents(root: Path) -> dict[str, list[Name]]:
         titles = (t for t, parts in TOPICS.items() if package.startswith(parts))
         pages.setdefault(next(titles, "Other names"), []).append(entry)
     modules = public_names.companion_modules(root)
-    return pages | {
+    pages |= {
         "Objects that you receive": public_names.handed_out(),
         "Theory": public_names.names_of("nudgelib.theory"),
         "What the notebooks import": [n for m in modules for n in public_names.names_of(m)],
     }
+    kept = [entry for names in pages.values() for entry in names if public_names.is_kept(entry)]
+    pages = {title: [n for n in names if n not in kept] for title, names in pages.items()}
+    return {title: names for title, names in (pages | {KEPT: kept}).items() if names}
 
 
 def write_reference(pages: dict[str, list[Name]], source: Path) -> list[str]:
