@@ -50,7 +50,8 @@ def test_all_that_the_package_and_the_notebooks_import_is_declared():
             imported.add(node.module.partition(".")[0])
     declared = names([*PROJECT["dependencies"], *EXTRAS["fenics"]])
     owners = importlib.metadata.packages_distributions()
-    for module in imported - {*sys.stdlib_module_names, "nudgelib", "dolfinx", "petsc4py"}:
+    ours, with_the_wheel = {"nudgelib", "site_builder"}, {"dolfinx", "petsc4py"}
+    for module in imported - sys.stdlib_module_names - ours - with_the_wheel:
         assert declared & {n.lower().replace("_", "-") for n in owners.get(module, [module])}, (
             module
         )

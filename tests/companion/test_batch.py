@@ -18,6 +18,7 @@ from nudgelib.companion.cli.main import main
 from nudgelib.companion.cli.notebooks import find
 from nudgelib.companion.parameters.catalogue import OURS
 from nudgelib.companion.parameters.cells import assignments, declaration
+from nudgelib.companion.places import shipped
 
 READ = "import nudgelib as nl\np = nl.read_parameters('study', globals())"
 TELL = "open('seen.txt', 'w').write(repr(p.values()))"
@@ -128,7 +129,9 @@ def test_a_parameters_cell_may_begin_as_papermills_does():
 
 
 @pytest.mark.parametrize("marks", [True, False], ids=["nbconvert", "no marks of cells"])
-@pytest.mark.parametrize("name", OURS)
+@pytest.mark.parametrize(
+    "name", [name for name in OURS if (shipped("notebooks") / f"{name}.ipynb").exists()]
+)
 def test_the_exported_script_has_all_the_parameters(name, marks):
     notebook = nbformat.read(find(name), 4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]

@@ -1,15 +1,17 @@
 """A parameter study in one table."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
+import matplotlib
 import pandas as pd
 import pytest
 
 import nudgelib as nl
 from nudgelib.companion.parameters.reading import resolve
-from nudgelib.companion.places import shipped
+from nudgelib.companion.places import checkout, shipped
 
 RELEASE_0_1 = Path(__file__).parents[1] / "inputs/release"
 
@@ -80,3 +82,16 @@ def test_the_output_of_the_first_release_joins_todays():
     old = pd.read_csv(RELEASE_0_1 / "data/accuracy/table1.csv")
     assert list(table["error"][: len(old)]) == list(old["error"])
     assert list(table["rtol"].isna()) == [True] * len(old) + [False] * (len(table) - len(old))
+
+
+def test_the_manuals_parameter_study_runs():
+    """On the corners of its grid, to save time."""
+    matplotlib.use("agg")
+    Path("notebooks").symlink_to(shipped("notebooks"))
+    section = (checkout() / "docs/running.md").read_text().partition("## A parameter study")[2]
+    program = re.search(r"```python\n(.*?)```", section, re.S)[1]
+    exec(re.sub(r"\[([\d.]+), [\d.]+, ([\d.]+)\]", r"[\1, \2]", program), names := {})
+    assert Path("build/study.png").exists() and names["errors"].shape == (2, 2)
+    for (factor, tol), rows in names["table"].groupby(["factor", "tol"]):
+        assert set(rows["folder"]) == {f"build/study/{factor}_{tol}"}
+    assert names["errors"].stack().nunique() == 4  # both parameters have reached the controller

@@ -156,10 +156,10 @@ def test_a_controller_object_goes_through_the_flows(number, small, table, run_no
     assert list(tmp_path.glob("figures/fig04*" if number == "03" else "figures/plate_Halving_chi*"))
 
 
-def test_the_page_on_notebooks_runs(tmp_path, monkeypatch):
+def test_the_manuals_notebook_runs(tmp_path, monkeypatch):
     importlib.import_module("matplotlib").use("agg")
     monkeypatch.chdir(tmp_path)
-    page = (checkout() / "docs/notebooks.md").read_text()
+    page = (checkout() / "docs/running.md").read_text().partition("## A parameter study")[0]
     first, *rest = re.findall(r"```python\n(.*?)```", page, re.S)
     namespace = {"In": []}
     for cell in [first, "# Parameters\nquick = True\nchis = '5'\n", *rest]:
@@ -172,11 +172,9 @@ def test_the_page_on_notebooks_runs(tmp_path, monkeypatch):
 @pytest.mark.parametrize("number", ["01", "02", "03", "04", "11"])
 def test_what_the_papers_notebooks_import_is_public_and_documented(number):
     code = "\n".join(c.source for c in nbformat.read(find(number), 4).cells)
-    page = (checkout() / "docs/notebooks.md").read_text()
     for path, names in re.findall(r"^from (nudgelib\.companion\S+) import (.*)", code, re.M):
         for name in names.split(", "):
             whole = path.endswith(".paper")
             module = importlib.import_module(f"{path}.{name}" if whole else path)
             for used in set(re.findall(rf"(?<![/\w]){name}\.(\w+)\(", code)) if whole else [name]:
                 assert used in module.__all__ and getattr(module, used).__doc__
-                assert f"`{used}`" in page

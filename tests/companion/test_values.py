@@ -1,5 +1,8 @@
 """A value arrives as it was meant, or is refused by name, by whichever way it comes."""
 
+import re
+from ast import literal_eval
+
 import numpy as np
 import pytest
 import yaml
@@ -9,6 +12,7 @@ from papermill.translators import PythonTranslator
 
 import nudgelib as nl
 from nudgelib.companion.parameters.reading import resolve
+from nudgelib.companion.places import checkout
 
 
 def through_papermill(default, value):
@@ -77,6 +81,7 @@ def test_what_papermill_makes_text_of_comes_back(default, value, meant):
         ({1: 0.5}, {"one": 1}, "must be a number"),
         ({1: 0.5}, "{1: 1, 1.0: 2}", "twice"),
         ({1: 0.5}, "[1, 2]", "must look like"),
+        ({"a": "x"}, {"b": "007"}, "may or may not"),
         ("1.0", 1.10, "spelling is lost"),
         (["de"], yaml.safe_load("[no]"), "spelling is lost"),
         ([1.0], np.array([1, 2]) / 3, "tolist"),
@@ -115,3 +120,11 @@ def test_our_own_parameters_take_tuples_at_any_depth():
         assert resolve("09_piv", {"bodies": typed}).bodies == {"wedge": wedge}
     p = resolve("07_your_flow", {"boundaries": {"in": "(1, 0)"}, "names": {"walls": "(3, 4)"}})
     assert (p.boundaries, p.names) == ({"in": [1, 0]}, {"walls": (3, 4)})
+
+
+def test_the_manuals_examples_hold():
+    page = (checkout() / "docs/running.md").read_text()
+    rows = re.findall(r"^\| `(.*)` \| `(.*)` \| `(.*)` \|$", page, re.M)
+    assert len(rows) == 4
+    for default, typed, meant in rows:
+        assert repr(through_papermill(literal_eval(default), typed)) == repr(literal_eval(meant))

@@ -87,7 +87,7 @@ def items(name: str, value: Any) -> list[Any]:
                 "text. Give a list instead, as from .tolist()."
             )
         # An array prints as [1. 2.] or ['a' 'b'], but [left wall] holds one text.
-        bare = [w for w in words if w[0] not in "'\"[(" and w not in WORDS and to_number(w) is w]
+        bare = [w for w in words if w[0] not in "'\"[(" and w not in WORDS and not _is_number(w)]
         parts = parts if enclosed and bare else words
     return [_Typed(part.strip()) for part in parts if part.strip()]
 
@@ -108,7 +108,7 @@ def _sequence(name: str, value: Any, default: Any) -> Any:
     if (common := _common(patterns)) is not None or len(given) != len(patterns):
         patterns = [common] * len(given)
     for item in given if isinstance(common, SEQUENCES) else ():
-        if isinstance(to_number(item), int | float):
+        if _is_number(item):
             raise InputError(f"{name} must be nested as {default!r} is; got {value!r}.")
     return type(default)(fitted(name, *pair) for pair in zip(given, patterns, strict=True))
 
@@ -131,10 +131,15 @@ def _mapping(name: str, value: Any, default: dict[Any, Any]) -> Any:
             key = fitted(name, key, _common(list(default)))
         if isinstance(key, list | dict | set) or key in result:
             raise InputError(f"{name} has the key {key!r} twice, or it cannot be a key: {value!r}.")
-        # A new key may be another kind of setting, so only text that is text already stays so.
-        alike = isinstance(common, (*SEQUENCES, dict)) and not isinstance(item, int | float)
-        alike = alike or (isinstance(common, str) and type(item) is str)
-        result[key] = fitted(name, item, default.get(key, common if alike else None))
+        # A new name may be another kind of setting, but what a number stands for is like the rest.
+        nested = isinstance(common, (*SEQUENCES, dict)) and not _is_number(item)
+        pattern = default.get(key, common if nested or not isinstance(key, str) else None)
+        result[key] = fitted(name, item, pattern)
+        if pattern is None and type(item) is type(common) is str and result[key] != item:
+            raise InputError(
+                f"{name} has {item!r} under the new key {key!r}, which may or may not be meant as "
+                "text. Give that key a default in the parameters cell."
+            )
     return result
 
 
@@ -153,6 +158,10 @@ def _as_spelled(name: str, text: str) -> Any:
     if not any(isinstance(number, str) for number in numbers):
         return numbers if len(numbers) > 1 else numbers[0]
     return WORDS.get(text, str(text))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(to_number(value), int | float)
 
 
 def _common(examples: list[Any]) -> Any:
