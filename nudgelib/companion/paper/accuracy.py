@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nudgelib.companion.paper import causes
-from nudgelib.companion.paper.readings import with_one_doubling
+from nudgelib.companion.paper.readings import ONCE
 from nudgelib.companion.report.claims import Claim, Finding, Tables, listed
 
 __all__ = ["claims"]
@@ -15,7 +15,7 @@ __all__ = ["claims"]
 def claims() -> list[Claim]:
     """The claims of section 4.1, to be judged on the tables of notebook 02."""
     near = "each within 10%"
-    rows = [
+    return [
         Claim("The size of the mesh", "55,554 dofs", "within 5%", _dofs),
         Claim(
             "Algorithm 2's six errors in Table 1",
@@ -28,6 +28,7 @@ def claims() -> list[Claim]:
             "5.2e-3, 1.3e-3",
             near,
             partial(_column, 1, "error", slice(2)),
+            others=[ONCE],
         ),
         Claim(
             "Algorithm 1's errors at Δt = 1/4 to 1/32",
@@ -35,6 +36,7 @@ def claims() -> list[Claim]:
             near,
             partial(_column, 1, "error", slice(2, 6)),
             cause=causes.DOUBLINGS,
+            others=[ONCE],
         ),
         Claim(
             "A constant χ at the printed largest χ gives those four errors",
@@ -49,6 +51,7 @@ def claims() -> list[Claim]:
             near,
             partial(_column, 1, "chi_max", slice(6)),
             cause=causes.DOUBLINGS,
+            others=[ONCE],
         ),
         Claim(
             "Some Factor near the printed one gives the printed largest χ",
@@ -85,6 +88,7 @@ def claims() -> list[Claim]:
             "larger at each of these steps",
             _short_chi,
             cause=causes.DOUBLINGS,
+            others=[ONCE],
         ),
         Claim(
             "In the long run, Algorithm 2 picks the larger χ",
@@ -98,6 +102,7 @@ def claims() -> list[Claim]:
             "below 50 throughout",
             partial(_largest, "algorithm1"),
             cause=causes.DOUBLINGS,
+            others=[ONCE],
         ),
         Claim(
             "In the long run, Algorithm 2 reaches the cap",
@@ -126,7 +131,6 @@ def claims() -> list[Claim]:
             cause=causes.FOLLOWS_GRADIENT,
         ),
     ]
-    return with_one_doubling(rows)
 
 
 def _long(tables: Tables, column: str) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nudgelib.companion.paper import causes
-from nudgelib.companion.paper.readings import with_one_doubling
+from nudgelib.companion.paper.readings import ONCE
 from nudgelib.companion.report.claims import Claim, Finding, Tables, listed, smaller
 
 __all__ = ["claims"]
@@ -20,7 +20,7 @@ def claims() -> list[Claim]:
         "the time means fall strictly with χ₀",
         "the means up to t = 27 fall strictly with χ₀",
     )
-    rows = [
+    return [
         Claim("The sizes of the two meshes", "15,037 and 27,373 dofs", "within 5%", _dofs),
         Claim(
             "Constant χ: a larger χ gives a smaller error",
@@ -42,6 +42,7 @@ def claims() -> list[Claim]:
             early,
             partial(_falls, "algorithm1", ERROR, TURNOVER),
             cause=causes.MESH_FLOOR,
+            others=[ONCE],
         ),
         Claim(
             "Algorithm 1: at first a larger χ₀ gives a smaller projection error",
@@ -49,6 +50,7 @@ def claims() -> list[Claim]:
             early,
             partial(_falls, "algorithm1", PROJECTED, TURNOVER),
             cause=causes.MESH_FLOOR,
+            others=[ONCE],
         ),
         Claim(
             "Algorithm 1 reaches the cap in the first turnover time",
@@ -56,12 +58,14 @@ def claims() -> list[Claim]:
             "from χ₀ = 1 and 10, by t = 27",
             _cap,
             cause=causes.FACTOR_ONE,
+            others=[ONCE],
         ),
         Claim(
             "Algorithm 1: at the cap, the error forgets χ₀",
             "not sensitive",
             "the means over t > 54 are within 1%",
             partial(_spread, "algorithm1", ERROR, 2 * TURNOVER, 0.01),
+            others=[ONCE],
         ),
         Claim(
             "Algorithm 1: the projection error only falls",
@@ -70,6 +74,7 @@ def claims() -> list[Claim]:
             _monotone,
             "The rule can enforce that only below the cap, and every run gets there.",
             cause=causes.FACTOR_ONE,
+            others=[ONCE],
         ),
         Claim(
             "From a small χ₀, Algorithm 1 beats a constant χ",
@@ -77,6 +82,7 @@ def claims() -> list[Claim]:
             "a smaller mean error from χ₀ = 1 and 10",
             _beats_constant,
             cause=causes.MESH_FLOOR,
+            others=[ONCE],
         ),
         Claim(
             "Algorithm 2: the error does not depend on χ₀",
@@ -117,6 +123,7 @@ def claims() -> list[Claim]:
             _crossing,
             "It holds from χ₀ = 1.",
             cause=causes.FACTOR_ONE,
+            others=[ONCE],
         ),
         Claim(
             "Algorithm 2 has the smallest error",
@@ -147,7 +154,6 @@ def claims() -> list[Claim]:
             cause=causes.FACTOR_ONE,
         ),
     ]
-    return with_one_doubling(rows)
 
 
 def _runs(tables: Tables, column: str) -> pd.DataFrame:
