@@ -7,15 +7,18 @@ import threading
 import warnings
 
 import ipywidgets as widgets
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 
 import nudgelib as nl
+from nudgelib.companion.bench.sliders import open_panel
 from nudgelib.companion.panels import explorer
 from nudgelib.companion.panels.command import full_size_command
 from nudgelib.companion.panels.panel import Panel
 from nudgelib.companion.parameters.reading import canonical, resolve
+from nudgelib.companion.places import shipped
 
 TIMES = np.linspace(0.25, 1, 4)
 
@@ -79,6 +82,17 @@ def test_a_users_dataclass_gets_sliders(case, figures):
     chi = panel.history.groupby("run")["chi"].agg(list).tolist()
     assert chi == [[2, 4, 8, 16], [2, 5, 12.5, 31.25], [2, 5, 10, 10]]
     assert nl.explore(case.replace(controller=nl.Whiteness())).values()["chi0"] == 0
+
+
+def test_a_controller_that_is_used_as_it_is_has_no_slider_in_its_name(case, figures):
+    def experiment(controller, chi0=7.0):
+        return case.replace(controller=nl.make_controller(controller, chi0=chi0))
+
+    panel = nl.explore(experiment, controller=[Growing(), "constant"])
+    assert panel.controls["chi0"].disabled and "7" not in legend(figures[-1])[0]
+    move(panel, controller="constant")
+    assert not panel.controls["chi0"].disabled
+    assert panel.history["chi0"].unique().tolist() == [2, 7]
 
 
 @pytest.mark.parametrize(
@@ -237,3 +251,25 @@ def test_a_change_cancels_the_old_run_and_errors_are_shown_as_text():
     panel.wait()
     assert finished == [0]
     assert "ValueError: &lt;b&gt;bad" in panel.status.value
+
+
+@pytest.mark.parametrize(
+    ("notebook", "moves"),
+    [
+        ("02_accuracy", {"factor": 1.25, "tol": 0.9, "chi0": 10}),
+        ("03_offset_cylinders", {"factor": 1, "tol": 0.98, "chi0": 10}),
+        ("04_flat_plate", {"factor": 1.01, "tol": 0.9, "chi0": 10}),
+    ],
+)
+def test_each_slider_of_a_notebook_moves_the_error(notebook, moves, figures, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with matplotlib.rc_context():
+        panel = open_panel(shipped("notebooks") / f"{notebook}.ipynb")
+    assert panel.status.value.startswith("Done") and "Warning" not in panel.status.value
+    start, first = panel.values(), panel.history["relative_error"].to_numpy()
+    for name, value in moves.items():
+        for other, new in (start | {name: value}).items():
+            panel.controls[other].value = new
+        panel.wait()
+        errors = panel.history["relative_error"].to_numpy()[-len(first) :]
+        assert abs(np.log(errors / first)).max() > np.log(3), name

@@ -15,7 +15,7 @@ from nudgelib.companion.report.style import name_in_legend, value_in_legend
 from nudgelib.errors import InputError
 
 NO_START = inspect.Parameter.empty
-RANGES = {"factor": (1, 3), "tol": (0, 0.95), "chi0": (0.01, 1e4), "chi_max": (1, 1e6)}
+RANGES = {"factor": (1, 3), "tol": (0, 0.98), "chi0": (0.01, 1e4), "chi_max": (1, 1e6)}
 """These settings are real numbers, even where they are written as whole ones."""
 
 
@@ -24,7 +24,7 @@ def arguments_of(function: Callable[..., Any], given: Mapping[str, Any]) -> dict
     listed = inspect.signature(function).parameters.values()
     starts = {a.name: a.default for a in listed if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)}
     if any(a.kind == a.VAR_KEYWORD for a in listed):
-        starts |= {name: NO_START for name in given if name not in starts}
+        return dict.fromkeys(given, NO_START) | starts
     return starts
 
 
@@ -90,7 +90,10 @@ def _options(name: str, given: Iterable[Any]) -> list[tuple[str, Any]]:
     if pairs or isinstance(given, Mapping):
         return [(str(label), value) for label, value in items]
     distinct = [item for k, item in enumerate(items) if item not in items[:k]]
-    return [(value_in_legend(item, name), item) for item in distinct]
+    labels = [value_in_legend(item, name)[:70] for item in distinct]
+    if len(set(labels)) < len(labels):  # such as several lambdas
+        labels = [f"{k}: {label}" for k, label in enumerate(labels, 1)]
+    return list(zip(labels, distinct, strict=True))
 
 
 def _range_around(start: Any) -> tuple[Any, Any]:

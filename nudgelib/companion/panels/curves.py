@@ -70,10 +70,10 @@ def picture(curves: Sequence[Curve], columns: Sequence[str]) -> Figure:
     names, present = names_of(curves), curves[-1].history
     across = 2 if max(map(len, names)) < 50 else 1
     below = 0.55 + 0.21 * -(-(len(curves) + 1) // across)
-    figure = Figure((9.6, 2.75 + below))
+    figure = Figure((9.6, 2.9 + below))
     figure.set_layout_engine("none")
     height = figure.get_figheight()
-    margins = {"left": 0.07, "right": 0.98, "bottom": below / height, "top": 1 - 0.3 / height}
+    margins = {"left": 0.07, "right": 0.98, "bottom": below / height, "top": 1 - 0.45 / height}
     axes = figure.subplots(1, len(columns), squeeze=False, gridspec_kw=margins | {"wspace": 0.27})
     entries = {}
     for ax, column in zip(axes[0], columns, strict=True):
@@ -87,8 +87,8 @@ def picture(curves: Sequence[Curve], columns: Sequence[str]) -> Figure:
             entries[age] = line, f"{role}: {name}".removesuffix(": ")
         title = TITLES.get(column, column)
         if column in present:
-            title += f", at the end {present[column].iloc[-1]:.3g}"
-        ax.set_title(title, parse_math=False)
+            title += f"\nat the end: {present[column].iloc[-1]:.3g}"
+        ax.set_title(title, size=10, y=1, parse_math=False)
         ax.set_xlabel("time t")
         ax.grid(True, color="#e8e8e8")
         if column == "chi" and "repeats" in present and present["repeats"].any():

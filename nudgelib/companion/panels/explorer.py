@@ -117,8 +117,8 @@ class Explorer(Panel):
             table = curve.history.assign(run=curve.number)
             for name, value in curve.settings.items():
                 # A setting that is named like a quantity, such as chi, does not replace it.
-                taken = name in table and (name == "run" or table[name].nunique() > 1)
                 plain = value if pd.api.types.is_scalar(value) else curve.words[name]
+                taken = name in table and (table[name] != plain).any()
                 if name != "controller" or name not in table:
                     table[f"{name}_" if taken else name] = plain
             tables.append(table)
@@ -144,9 +144,11 @@ class Explorer(Panel):
             self._queue(lambda _, show: show(picture(self._curves, self._columns), self._text))
 
     def _run(self, values: dict[str, Any], show: Show) -> None:
-        idle = _without_effect(values)
-        for name in self.controls.keys() & {*settings_of("algorithm1"), "H"}:
-            if values.keys() & {"controller", "observation"}:
+        with _warnings_of_this_thread() as said:
+            result = self._experiment(**values, **self._fixed)
+        idle = _without_effect(values, result)
+        if values.keys() & {"controller", "observation"}:
+            for name in values.keys() & {*settings_of("algorithm1"), "H"}:
                 self.controls[name].disabled = name in idle
         settings = {name: value for name, value in values.items() if name not in idle}
         words = {name: self._word(name, value) for name, value in settings.items()}
@@ -163,14 +165,14 @@ class Explorer(Panel):
             columns = self._columns or columns_to_show(present.history)
             show(picture(curves, columns), f"Running, t = {rows[-1]['t']:g} …")
 
-        with _warnings_of_this_thread() as said:
-            present.history = _history(self._experiment(**values, **self._fixed), show_so_far)
+        with _warnings_of_this_thread() as later:
+            present.history = _history(result, show_so_far)
         if not self._curves:
             self._columns = self._columns or columns_to_show(present.history)
             for column in self._columns:
                 checks.one_of("column", column, present.history.columns)
         self._describe(settings, present.history)
-        lines = [what_happened(curves, self._columns), *dict.fromkeys(said), self._note]
+        lines = [what_happened(curves, self._columns), *dict.fromkeys(said + later), self._note]
         show(picture(curves, self._columns), "\n".join(filter(None, lines)))
         self._curves, self._runs = curves, present.number
 
@@ -191,15 +193,19 @@ class Explorer(Panel):
                 "To run the whole notebook with these settings, save it and paste this into a "
                 f'terminal:<br><code style="user-select: all">{command}</code>'
             )
-        self.footer.value = f'<div style="line-height: 1.5">{"<br>".join(lines)}</div>'
+        self.footer.value = (
+            f'<div style="line-height: 1.5">{"<br>".join(filter(None, lines))}</div>'
+        )
 
 
-def _without_effect(values: Mapping[str, Any]) -> set[str]:
-    """The settings that a built-in controller or observation, chosen by its name, does not have."""
+def _without_effect(values: Mapping[str, Any], result: Any) -> set[str]:
+    """The built-in settings that the chosen controller or observation does not take."""
     controller, observation = (str(values.get(name)) for name in ("controller", "observation"))
     idle = {"H"} if observation in ("projection", "cells") else set()
     if controller in NAMES:
         idle |= {*settings_of("algorithm1")} - {*settings_of(controller)}
+    elif hasattr(result, "controller") and result.controller is values.get("controller"):
+        idle |= {*settings_of("algorithm1")}  # an object that is used as it is keeps its own
     return idle
 
 

@@ -66,8 +66,7 @@ class Panel:
         return self.widget._repr_mimebundle_() | self._picture() | {"text/plain": self._text}
 
     def _ipython_display_(self) -> None:
-        hint = {"text/plain": "Run this cell in JupyterLab to get the sliders."}
-        display(self.widget._repr_mimebundle_() | hint, raw=True)
+        display(self.widget._repr_mimebundle_() | {"text/plain": ""}, raw=True)
         picture, caption = DisplayHandle(), DisplayHandle()
         picture.display(self._picture(), raw=True)
         caption.display(self._caption(), raw=True)
@@ -78,7 +77,8 @@ class Panel:
         return {"text/plain": "The panel's last picture"} | (picture if self.image.value else {})
 
     def _caption(self) -> dict[str, Any]:
-        page = f'<p class="nudgelib-still">{self.status.value}</p>{ONE_AT_A_TIME}'
+        hint = "<i>Run this cell in JupyterLab to get the sliders.</i>"
+        page = f'<p class="nudgelib-still">{self.status.value} {hint}</p>{ONE_AT_A_TIME}'
         return {"text/html": page, "text/plain": self._text}
 
     def _changed(self, _: object) -> None:

@@ -23,7 +23,8 @@ __all__ = ["plot_history", "plot_with_ratios"]
 QUANTITIES = {
     *AXES,
     *("repeats", "estimate", "gradient_squared", "divergence", "norm_bound", "backflow", "k"),
-    *("passes", "split_gap", "held_out_values", "held_out_misfit_squared", "held_out_data_squared"),
+    *("oscillation", "passes", "split_gap"),
+    *("held_out_values", "held_out_misfit_squared", "held_out_data_squared"),
 }
 """These columns are results, and so name no run even where they are constant."""
 

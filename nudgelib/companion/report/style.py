@@ -1,6 +1,7 @@
 """One look for all figures. Colours are Okabe and Ito's, which colour-blind readers tell apart."""
 
 import io
+import re
 import zlib
 from typing import Any
 
@@ -80,7 +81,8 @@ def value_in_legend(value: Any, setting: str = "") -> str:
         return f"{value:.6g}"
     if setting == "controller" and isinstance(value, str) and value in CONTROLLERS:
         return CONTROLLERS[value]["label"]
-    return str(getattr(value, "__name__", value))
+    text = re.sub(r"<.*?(\w+) object at 0x\w+>", r"\1", str(getattr(value, "__name__", value)))
+    return " ".join(text.split())
 
 
 def png(figure: Any) -> bytes:
