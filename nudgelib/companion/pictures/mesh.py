@@ -16,7 +16,7 @@ from nudgelib.errors import InputError
 from nudgelib.flows.grid import Grid
 from nudgelib.observations.means import BoxMeans
 from nudgelib.observations.projection import Projection
-from nudgelib.observations.restricted import unwrap
+from nudgelib.observations.restricted import Restricted, unwrap
 from nudgelib.observations.sensors import PointSensors
 from nudgelib.observations.span import Span
 
@@ -42,8 +42,9 @@ def plot_mesh(
 
         ax = plt.subplots()[1]
     whole = extent(grid)
+    restricted = isinstance(observation, Restricted)
     observation, weights, components = unwrap(observation, grid.dim)
-    if weights:
+    if restricted:
         corners = grid.points[_polygons(grid)]
         shades = _weight(weights, corners.mean(axis=1), t)
         colours = LinearSegmentedColormap.from_list("weight", ["white", "#F3C19B"])
