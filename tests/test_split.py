@@ -148,7 +148,7 @@ def random_places(truth, count=100):
 
 
 @pytest.mark.parametrize("chi", [100, 2000])
-@pytest.mark.parametrize("change", ["dropout", "places"])
+@pytest.mark.parametrize("change", ["dropout", "rare dropout", "places", "patch"])
 def test_sensors_that_change_keep_a_smooth_solution_accurate(change, chi):
     """With their nudging in the first part throughout, the distance is 4e-5 to 2e-4."""
     flow = nl.manufactured(6, dt=0.05, t_end=1, element="taylor-hood")
@@ -156,6 +156,8 @@ def test_sensors_that_change_keep_a_smooth_solution_accurate(change, chi):
     case = nl.Case(flow, truth, nl.Constant(chi), nl.CellMeans())
     case = {
         "dropout": case.replace(effects=[nl.Dropout(0.1, 0.05)]),
+        "rare dropout": case.replace(effects=[nl.Dropout(0.02, 0.05)]),
+        "patch": case.replace(observation=nl.Restricted(nl.CellMeans(), lambda x, t: x[0] > t / 2)),
         "places": nl.Case(flow, random_places(truth), nl.Constant(chi)),
     }[change]
     split, coupled = both(case)

@@ -12,7 +12,7 @@ scheme already convects with w in place of v, so the passes end when v − z is 
 
 Sensors that move would change the matrix of part 2 in every step, so their nudging goes into C.
 It then acts on z too, and its error is a part of v − w whatever the time step. That is harmless if
-v − w is mostly the sensors' own kicks. If the solution is smooth in time, it is far more than the
+much of v − w is the sensors' own kicks. If the solution is smooth in time, it is far more than the
 error of the coupled step, so the nudging returns to part 2.
 """
 
@@ -36,9 +36,11 @@ NEGLIGIBLE, LARGEST = 1e-7, 0.02
 """The ‖v − z‖/‖v‖ that always ends the passes, and the largest that may."""
 STIFFEST = 100.0
 """The largest χ/α that part 1 may take. Beyond it v strays from the coupled step, unseen by z."""
-KICKED, REST = 0.6, 8
-"""Kicks change v − w by more than its own size from step to step, and a smooth flow by little.
-After a change below this share of it, the nudging stays in part 2 for so many steps."""
+STIFFNESS, SMOOTH = (10.0, 50.0), (0.2, 0.6)
+"""Kicks change v − w by its own size from step to step, and a smooth flow changes it little. Below
+the share `SMOOTH` they no longer hide the error of part 1, which grows with these values of χ/α."""
+SETTLING, REST = 5, 8
+"""The steps that kicks take to build up, and those that part 2 nudges for after a smooth one."""
 MOST_PASSES, LONGEST_WAIT = 6, 64
 
 
@@ -77,7 +79,7 @@ class SplitStep:
             state["wait"] -= 1
         elif (solution := self._passes(operator, load, values, guess, nudge, w)) is not None:
             state["patience"] = max(state["patience"] // 2, 1)
-            self._look_for_kicks(self._system.velocity(solution) - w)
+            self._look_for_kicks(self._system.velocity(solution) - w, nudge, operator.alpha)
             return solution
         else:
             state["wait"] = state["patience"] - 1
@@ -86,7 +88,7 @@ class SplitStep:
         scalar, load = self._first_part(operator, load, nudge if state["changes"] > 1 else None)
         state["force"] = times(scalar, self._system.velocity(solution)) - load
         self.passes, self.gap = 0, 0.0
-        self._look_for_kicks(self._system.velocity(solution) - w)
+        self._look_for_kicks(self._system.velocity(solution) - w, nudge, operator.alpha)
         return solution
 
     def _passes(
@@ -146,20 +148,26 @@ class SplitStep:
         return last
 
     def _follow_sensors(self, nudge: Nudge | None) -> State:
-        """Count the steps in a row with other sensors than before, if part 1 can take them."""
+        """Count the steps in a row with other sensors than before, if part 1 can take them.
+
+        A negative count is a rest, which runs out whether or not they change.
+        """
+        count = self.state["changes"]
         matrices = () if nudge is None else nudge.coupling.matrices
         marks = self._part.total(np.array([m.data @ (1.0 + m.indices) for m in matrices]))
         if len(set(marks)) != 1:  # there are none, or the components are not observed alike
-            return {"changes": 0}
+            return {"changes": min(count, 0)}
         changed = marks[0] != self.state["sensors"]
-        return {"sensors": marks[0], "changes": self.state["changes"] + 1 if changed else 0}
+        return {"sensors": marks[0], "changes": count + 1 if changed or count < 0 else 0}
 
-    def _look_for_kicks(self, surprise: Array) -> None:
+    def _look_for_kicks(self, surprise: Array, nudge: Nudge | None, alpha: float) -> None:
         """Set the count of changes back, if this step's v − w is much like the last one's."""
         state, inner = self._next, self._part.inner
         change, state["surprise"] = surprise - state.get("surprise", 0.0), surprise
-        if state["changes"] and inner(change, change) < KICKED**2 * inner(surprise, surprise):
-            state["changes"] = -REST
+        if nudge and not 0 <= state["changes"] <= SETTLING:
+            share = np.interp(nudge.chi / alpha, STIFFNESS, SMOOTH)
+            if inner(change, change) < share**2 * inner(surprise, surprise):
+                state["changes"] = -REST
 
     def _matrix(self, data: Array) -> sparse.csr_array:
         return sparse.csr_array((data, self._part.mass.indices, self._part.mass.indptr))
