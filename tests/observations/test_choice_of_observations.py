@@ -124,7 +124,7 @@ def result(case, observation, **changes):
     return nl.assimilate(case.replace(observation=observation, **changes), on_step=quiet)
 
 
-def assert_same(first, second, rtol=1e-6):
+def assert_alike(first, second, rtol=1e-6):
     columns = ["chi", "norm_v", "error", "residual", "relative_projection_error"]
     pd.testing.assert_frame_equal(first.history[columns], second.history[columns], rtol=rtol)
 
@@ -145,9 +145,9 @@ def test_operators_with_the_same_range_give_the_same_run(case, chi):
         (nl.Span([partial(square, 0), partial(square, 1)]), nl.BoxMeans(1)),
     ]
     for pair in pairs:
-        assert_same(*(result(case, each) for each in pair), rtol=1e-4)
-        assert_same(*(result(case, nl.Restricted(each, patch, [1])) for each in pair), rtol=1e-4)
-    assert_same(*(result(case, each, effects=[nl.Noise(0.3)]) for each in pairs[-1]), rtol=1e-4)
+        assert_alike(*(result(case, each) for each in pair), rtol=1e-4)
+        assert_alike(*(result(case, nl.Restricted(each, patch, [1])) for each in pair), rtol=1e-4)
+    assert_alike(*(result(case, each, effects=[nl.Noise(0.3)]) for each in pairs[-1]), rtol=1e-4)
 
 
 def test_a_grid_may_reach_beyond_the_fluid_or_be_finer_than_the_quadrature():

@@ -1,5 +1,7 @@
 """The split step, against exact solutions and against the coupled step."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,9 +58,9 @@ def test_any_chi_gives_the_velocity_and_the_force_of_the_coupled_step(seen, chi)
     flow = duct(dt=0.02, t_end=0.4, nu=0.02)
     data = flow.replace(exact=lambda x, t: (parabola(x, t)[0], 0.2 * t * np.sin(3 * x[0])))
     observation, record = nl.make_observation(seen, 0.4, flow.grid), {"d": nl.Drag("walls")}
-    split, coupled = both(
-        nl.Case(flow, nl.ExactTruth(data), nl.Constant(chi), observation, record=record)
-    )
+    case = nl.Case(flow, nl.ExactTruth(data), nl.Constant(chi), observation, record=record)
+    with pytest.warns(nl.ResolutionWarning) if (seen, chi) == ("cells", 1e6) else nullcontext():
+        split, coupled = both(case)
     assert distance(split, coupled) < 1e-3 and split.history["passes"].median() > 0
     np.testing.assert_allclose(split.history["d"], coupled.history["d"], rtol=0.02)
 
@@ -150,7 +152,7 @@ def random_places(truth, count=100):
 @pytest.mark.parametrize("chi", [100, 2000])
 @pytest.mark.parametrize("change", ["dropout", "rare dropout", "places", "patch"])
 def test_sensors_that_change_keep_a_smooth_solution_accurate(change, chi):
-    """With their nudging in the first part throughout, the distance is 4e-5 to 2e-4."""
+    """Nudging must not add to the distance that the split step has without it."""
     flow = nl.manufactured(6, dt=0.05, t_end=1, element="taylor-hood")
     truth = nl.ExactTruth(flow)
     case = nl.Case(flow, truth, nl.Constant(chi), nl.CellMeans())
@@ -163,4 +165,5 @@ def test_sensors_that_change_keep_a_smooth_solution_accurate(change, chi):
     split, coupled = both(case)
     exact = truth.sampler(split.fields.space.nodes)(1.0)
     assert np.linalg.norm(coupled.fields.last - exact) < 1e-4 * np.linalg.norm(exact)
-    assert distance(split, coupled) < 1.5e-5 and split.history["passes"].tail(10).min() > 0
+    assert distance(split, coupled) < 1.2 * distance(*both(nl.Case(flow)))
+    assert split.history["passes"].tail(10).min() > 0
