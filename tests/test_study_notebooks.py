@@ -23,6 +23,7 @@ def test_05_verification(run_notebook):
     steady = read("verification/benchmarks").query("benchmark == '2D-1'").set_index("quantity")
     assert steady["measured"]["drag"] == pytest.approx(5.5795, rel=0.01)
     assert steady["measured"]["pressure drop"] == pytest.approx(0.11752, rel=0.02)
+    assert read("verification/pulse")["drag"].max() == pytest.approx(2.951, rel=0.01)
     hardest = read("verification/drag_against_chi").iloc[-1]
     assert hardest["drag"] == pytest.approx(5.58, rel=0.05) and hardest["plain_drag"] > 20
     lift = read("verification/lift_error").set_index("controller")["relative_lift_error"]

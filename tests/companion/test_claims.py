@@ -3,12 +3,13 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from nudgelib.companion.paper import accuracy, causes
+from nudgelib.companion.paper import accuracy, causes, table1
 from nudgelib.companion.paper.page import FINDINGS, SECTIONS, claims_page, rejudged
-from nudgelib.companion.report.claims import Claim, Reading, judge, read_claims, smaller
+from nudgelib.companion.report.claims import Claim, Reading, judge, read_claims, smaller, tables_in
 
 ROOT = Path(__file__).parents[2]
 
@@ -73,3 +74,15 @@ def test_close_runs_tie_and_a_reading_that_turns_a_verdict_is_named(tmp_path):
     rows = judge("", [*map(below, (1.03, 1.01, 0.99, 0.97)), below(1.5, doubled)], tmp_path)
     assert rows["verdict"].tolist() == ["agrees", "tie", "tie", "differs", "depends on the reading"]
     assert "If ours, it agrees. If theirs, it differs" in rows["note"].iloc[-1]
+
+
+def test_one_bad_rate_is_not_second_order_whatever_the_fitted_slope(tmp_path):
+    errors = {"algorithm1": [1, 1 / 16, 1 / 256, 1 / 128], "algorithm2": [1, 1 / 4, 1 / 16, 1 / 64]}
+    history = pd.DataFrame(errors).assign(dt=2.0 ** -np.arange(4), chi=1)
+    history = history.melt(["dt", "chi"], var_name="controller", value_name="error")
+    table1.convergence_table(history).to_csv(tmp_path / "table1.csv")
+    claims = [claim for claim in accuracy.claims() if "second order" in claim.claim]
+    assert [claim.under(None, tables_in(tmp_path)) for claim in claims] == [
+        ("rates 2.00, 2.00, 2.00; fitted slope 2.00", "agrees"),
+        ("rates 4.00, 4.00, -1.00; fitted slope 2.50", "differs"),
+    ]

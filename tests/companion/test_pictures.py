@@ -60,3 +60,10 @@ def test_without_opengl_the_process_lives_and_says_what_to_install(python, tmp_p
     (tmp_path / "pyvista.py").write_text("import os; os.kill(os.getpid(), 9)")
     output = python("-c", script, env=os.environ | {"PYTHONPATH": str(tmp_path)}).stdout
     assert "apt-get install" in output and "axes 2" in output
+
+
+def test_a_model_that_equals_its_truth_shows_no_error_of_vorticity():
+    flow = nl.manufactured(3, dt=0.5, t_end=1, element="taylor-hood")
+    run = nl.assimilate(nl.Case(flow, nl.compute_truth(flow), save_every=1))
+    layers = nl.Comparison(run).layers(-1)
+    assert abs(layers["error $u-v$"]).max() < 1e-9 * abs(layers["truth $u$"]).max()

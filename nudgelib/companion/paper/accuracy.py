@@ -14,7 +14,7 @@ __all__ = ["claims"]
 
 def claims() -> list[Claim]:
     """The claims of section 4.1, to be judged on the tables of notebook 02."""
-    near = "each within 10%"
+    near, order = "each within 10%", "each rate in Table 1 rounds to 2 or more"
     return [
         Claim("The size of the mesh", "55,554 dofs", "within 5%", _dofs),
         Claim(
@@ -71,10 +71,20 @@ def claims() -> list[Claim]:
             cause=causes.FOLLOWS_GRADIENT,
         ),
         Claim(
-            "Both algorithms are at least second order in Δt",
-            "2",
-            "fitted slopes of 1.8 or more",
-            _orders,
+            "Algorithm 2 is second order in Δt",
+            "rates from 1.83 to 2.07",
+            order,
+            partial(_rates, 2),
+        ),
+        Claim(
+            "Algorithm 1 is second order in Δt",
+            "rates from 1.94 to 2.92",
+            order,
+            partial(_rates, 1),
+            "A larger χ lowers the error, and each Δt ends at another χ, so these rates measure "
+            "both changes. Notebook 02 also gives the rates at a constant χ.",
+            cause=causes.DOUBLINGS,
+            others=[ONCE],
         ),
         Claim(
             "Taylor–Hood elements give similar results",
@@ -173,12 +183,12 @@ def _factors(tables: Tables) -> Finding:
     )
 
 
-def _orders(tables: Tables) -> Finding:
-    slopes = [
-        np.polyfit(np.log(t["dt"]), np.log(t["error"]), 1)[0]
-        for _, t in tables("table1").groupby("algorithm")
-    ]
-    return listed(slopes), min(slopes) >= 1.8
+def _rates(algorithm: int, tables: Tables) -> Finding:
+    rows = tables("table1").query("algorithm == @algorithm")
+    rates = rows["rate"].iloc[1:]
+    slope = np.polyfit(np.log(rows["dt"]), np.log(rows["error"]), 1)[0]
+    listing = ", ".join(rates.map("{:.2f}".format))
+    return f"rates {listing}; fitted slope {slope:.2f}", (rates >= 1.5).all()
 
 
 def _elements(tables: Tables) -> Finding:

@@ -10,11 +10,11 @@ DOUBLINGS = Cause(
     "differ as well (notebook 02).",
 )
 OSCILLATIONS = Cause(
-    "The cylinder truth has grid-scale oscillations",
-    "Taylor–Hood elements conserve mass only on average. With the printed scheme, soon after t = 2 "
-    "the truth consists of oscillations from cell to cell, and a smaller Δt only delays them. They "
-    "drain the flow's energy, so ‖∇v‖²/2ν, which sets Algorithm 2's χ, stays below the cap. "
-    "Notebook 08 computes the resolved flow.",
+    "The cylinder truth oscillates in time and in space",
+    "With the printed scheme, near t = 2 the truth begins to oscillate from step to step, and that "
+    "sets off oscillations from cell to cell. They drain the flow's energy, so ‖∇v‖²/2ν, which "
+    "sets Algorithm 2's χ, stays below the cap. With Δt/32 the truth's mesh has no collapse up to "
+    "t = 4, while the model's coarser mesh keeps under a third of it (notebook 08).",
 )
 OBSERVATION = Cause(
     "The paper does not say what is observed",

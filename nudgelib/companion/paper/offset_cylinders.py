@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from nudgelib.companion.paper import causes
-from nudgelib.companion.paper.readings import RESOLVED, with_one_doubling
+from nudgelib.companion.paper.readings import ONCE, RESOLVED
 from nudgelib.companion.report.claims import TIE, Claim, Finding, Tables, listed, smaller
 
 __all__ = ["claims"]
@@ -34,22 +34,26 @@ def claims() -> list[Claim]:
             "This criterion detects fine scales, which the oscillations supply at once. The "
             "resolved wake also rolls up between t = 2 and 3, but into larger eddies.",
             cause=causes.OSCILLATIONS,
+            others=RESOLVED,
         ),
     ]
     for name, title, deadline in ("dns", "DNS", 10.0), ("urans", "URANS", 2.5):
         by = f"reached by t = {deadline:g}"
+        resolved = RESOLVED if name == "dns" else ()
         rows += [
             Claim(
                 f"{title}: nudging lowers the error up to t = 2",
                 "effective",
                 "every mean is below that of the run without nudging",
                 partial(_early, name),
+                others=resolved,
             ),
             Claim(
                 f"{title}: the error grows after t = 2",
                 "grows",
                 "every late mean is over twice the early one",
                 partial(_grows, name),
+                others=resolved,
             ),
             Claim(
                 f"{title}: the error saturates at order one",
@@ -57,6 +61,7 @@ def claims() -> list[Claim]:
                 saturates,
                 partial(_saturates, name),
                 cause=causes.OBSERVATION,
+                others=resolved,
             ),
             Claim(
                 f"{title}: Algorithm 1 reaches the cap",
@@ -64,6 +69,7 @@ def claims() -> list[Claim]:
                 by,
                 partial(_cap, name, "algorithm1", deadline),
                 cause=causes.REPEAT,
+                others=[*resolved, ONCE],
             ),
             Claim(
                 f"{title}: Algorithm 2 reaches the cap",
@@ -71,6 +77,7 @@ def claims() -> list[Claim]:
                 by,
                 partial(_cap, name, "algorithm2", deadline),
                 cause=causes.OSCILLATIONS,
+                others=resolved,
             ),
             Claim(
                 f"{title}: Algorithm 1's χ rises fast, then more slowly",
@@ -78,6 +85,7 @@ def claims() -> list[Claim]:
                 "χ doubles more often up to t = 1 than after, and does double after",
                 partial(_doublings, name),
                 cause=causes.REPEAT,
+                others=[*resolved, ONCE],
             ),
             Claim(
                 f"{title}: Algorithm 2's χ is nearly level before it rises at t = 2",
@@ -86,6 +94,7 @@ def claims() -> list[Claim]:
                 partial(_level, name),
                 "On a linear axis up to 1e6 this would look level.",
                 cause=causes.FOLLOWS_GRADIENT,
+                others=resolved,
             ),
         ]
     rows += [
@@ -95,6 +104,7 @@ def claims() -> list[Claim]:
             "the smallest mean error",
             _best_early,
             cause=causes.MESH_FLOOR,
+            others=[*RESOLVED, ONCE],
         ),
         Claim(
             "A URANS truth does not make assimilation easier",
@@ -117,10 +127,10 @@ def claims() -> list[Claim]:
             _below_theory,
             "Algorithm 1 sits at the cap. Both are also above the turbulence estimate 2 Re^(3/2).",
             cause=causes.OSCILLATIONS,
+            others=RESOLVED,
         ),
     ]
-    on_dns = ("DNS:", "The flow turns", "The adaptive")
-    return with_one_doubling([c.also(*RESOLVED) if c.claim.startswith(on_dns) else c for c in rows])
+    return rows
 
 
 def _column(tables: Tables, name: str, column: str) -> pd.DataFrame:

@@ -57,8 +57,3 @@ def fit_of_doublings(sections: Iterable[tuple[str, list[Claim]]], folder: Path) 
             (_, usual), (text, once) = (claim.under(r, ours) for r in (None, one_doubling(folder)))
             rows.append((test, claim.claim, usual, once, text))
     return pd.DataFrame(rows, columns=["test", "claim", "repeated", "once", "measured_once"])
-
-
-def with_one_doubling(claims: list[Claim]) -> list[Claim]:
-    """Each claim that names Algorithm 1 is judged under that interpretation too."""
-    return [claim.also(ONCE) if "Algorithm 1" in claim.claim else claim for claim in claims]

@@ -86,7 +86,7 @@ NOTEBOOKS = {
     "05_verification": {
         **COMMON,
         "size": Parameter(number(above=0, most=0.1), 0.025, 0.04),
-        "dt": Parameter(POSITIVE, 1 / 400, 1 / 200),
+        "dt": Parameter(POSITIVE, 1 / 400),
         "meshes_3d": Parameter(several(COUNT), [3, 4, 6, 8], [2, 3]),
     },
     "06_open_problems": {

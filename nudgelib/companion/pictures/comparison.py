@@ -48,13 +48,15 @@ class Comparison:
             raise InputError("This run kept no fields. Give its Case a save_every.")
         self.times, self._run, self._quantity = run.fields.times, run, quantity
         whole = extent(run.fields.grid)
-        self._view, self._space = view or whole, Space(run.fields.grid)
+        self._view, self._space = view or whole, run.fields.space
         self._points, self._triangles, cells = _lattice(self._space)
         self._model = self._sampling(self._space, cells)
         self._truth = self._model
         if isinstance(truth := run.case.data, StoredTruth):
-            space = Space(truth.flow.element_grid())
-            self._truth = self._sampling(space, space.locate(self._points)[0])
+            # The vorticity jumps between cells, so both fields are taken from the same side.
+            grid, points = run.fields.grid, self._points
+            inside = points + 1e-3 * (grid.points[grid.cells[cells]].mean(axis=1) - points)
+            self._truth = self._sampling(truth.space, truth.space.locate(inside)[0])
         if limit is None:
             limit = float(np.percentile(np.abs(next(iter(self.layers(-1).values()))), 97)) or 1.0
         signed = quantity == "vorticity"
