@@ -1,4 +1,4 @@
-"""Notebooks 05 to 08, 10 and 12 at quick settings, and the helpers that they import."""
+"""Notebooks 05 to 08, 10 and 12 to 14 at quick settings, and the helpers that they import."""
 
 import importlib
 import inspect
@@ -92,6 +92,34 @@ def test_12_rivals(run_notebook):
     errors = read("rivals/summary").set_index("method")["mean"]
     assert len(errors) == 13 and np.isfinite(errors).all()
     assert errors["3D-Var"] < errors["no nudging"]
+
+
+def test_13_turbulence(run_notebook, tmp_path):
+    """The notebook itself asserts two exact solutions. The flow is chaotic, so margins are wide."""
+    read = run_notebook("13", warns=False)
+    (folder,) = (file.parent.name for file in tmp_path.glob("data/*/record.json"))
+    assert read(f"{folder}/refinement")["velocity"].max() < 0.05
+    # If nearly all of the error is observed, nudging lowers its growth rate by χ.
+    rates = read(f"{folder}/growth_rates").set_index("chi")["rate"]
+    assert rates[0] > 0 and rates[0] - rates[0.4] == pytest.approx(0.4, abs=0.05)
+    sides = read(f"{folder}/both_sides").set_index("model")["relative_error"]
+    assert sides["χ above"] < sides["χ below"] and sides["K above"] < sides["K below"]
+    runs, need = read(f"{folder}/chosen").set_index("model"), read(f"{folder}/needs").iloc[0]
+    assert need["chi"] / 2 < runs["chi"]["Algorithm 1, Factor 1"] < need["theory_chi"] / 100
+    assert runs["chi"]["Algorithm 1, Factor 1.1"] == 0.001
+    assert 1 / 3 < runs["chi"]["Algorithm 2"] / need["theory_chi"] < 3
+    assert runs["relative_error"]["Algorithm 2"] < 1e-10
+
+
+def test_14_your_equation(run_notebook, tmp_path):
+    read = run_notebook("14", warns=False)
+    (folder,) = (file.parent.name for file in tmp_path.glob("data/*/record.json"))
+    nusselt = read(f"{folder}/nusselt")["ours"]
+    assert nusselt.tolist() == pytest.approx([1.118, 2.243, 4.519], rel=0.04)
+    errors = read(f"{folder}/histories").groupby(["controller", "observed"])["velocity_error"]
+    errors = errors.last()
+    assert errors["none"].min() > 0.3 and errors["algorithm1", "temperature"] > 0.2
+    assert errors.drop("none").drop(("algorithm1", "temperature")).max() < 1e-6
 
 
 @pytest.mark.parametrize("name", ["plots", "resolved", "sampling", "summaries"])

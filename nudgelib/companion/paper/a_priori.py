@@ -9,7 +9,7 @@ from nudgelib import theory
 from nudgelib.companion.paper import causes
 from nudgelib.companion.report.claims import Claim, Finding, Tables, listed
 
-__all__ = ["claims"]
+__all__ = ["claims", "measured_claims"]
 
 EXPONENTS = {(2, "chi"): 3 / 2, (2, "H"): -5 / 4, (3, "chi"): 5, (3, "H"): -3}
 TRENDS = {"chi": "χ must grow", "H": "H must shrink"}
@@ -61,6 +61,56 @@ def claims() -> list[Claim]:
             _decay,
         ),
     ]
+
+
+def measured_claims() -> list[Claim]:
+    """What the paper says of the conditions' severity, judged on the tables of notebook 13."""
+    follows = "every run ends with an error below 0.001"
+    small = f"{follows}, and with χ below a hundredth of the theory's"
+    return [
+        Claim(
+            "In chaotic flow the χ-condition asks for far more than is needed",
+            "far beyond",
+            f"it asks for over 100 times the need, and at twice the need {follows}",
+            partial(_excess, "chi", "χ above"),
+        ),
+        Claim(
+            "In chaotic flow the H-condition asks for far more than is needed",
+            "severe",
+            f"it asks for over 100 times the wavenumber needed, and just above that {follows}",
+            partial(_excess, "K", "K above"),
+        ),
+        Claim(
+            "In chaotic flow Algorithm 1, with Factor = 1, works with far less than the theory's χ",
+            "much smaller",
+            small,
+            partial(_chosen, "Algorithm 1, Factor 1"),
+        ),
+        Claim(
+            "In chaotic flow Algorithm 2 works with far less than the theory's χ",
+            "much smaller",
+            small,
+            partial(_chosen, "Algorithm 2"),
+            cause=causes.FOLLOWS_GRADIENT,
+        ),
+    ]
+
+
+def _excess(name: str, model: str, tables: Tables) -> Finding:
+    needs, runs = tables("needs"), tables("both_sides").query("model == @model")
+    ratios, worst = needs[f"theory_{name}"] / needs[name], runs["relative_error"].max()
+    times = ", ".join(f"{float(f'{ratio:.2g}'):,.0f}" for ratio in ratios)
+    return f"{times} times the need", ratios.min() > 100 and worst < 1e-3
+
+
+def _chosen(model: str, tables: Tables) -> Finding:
+    runs = tables("chosen").query("model == @model").set_index("inverse_nu")
+    shares = runs["chi"] / tables("needs").set_index("inverse_nu")["theory_chi"]
+    worst = runs["relative_error"].max()
+    return (
+        f"{shares.min():.2g} to {shares.max():.2g} of the theory's χ; errors up to {worst:.0e}",
+        shares.max() < 0.01 and worst < 1e-3,
+    )
 
 
 def _exponent(dim: int, name: str, tables: Tables) -> Finding:

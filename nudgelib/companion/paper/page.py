@@ -19,6 +19,7 @@ from nudgelib.storage.files import write_text
 
 SECTIONS = {
     "2.1": ("a_priori", a_priori.claims, "Section 2.1: the a priori conditions"),
+    "2.1, measured": ("turbulence", a_priori.measured_claims, "Section 2.1: what a flow needs"),
     "4.1": ("accuracy", accuracy.claims, "Section 4.1: accuracy"),
     "4.2": ("offset_cylinders", offset_cylinders.claims, "Section 4.2: offset cylinders"),
     "4.2, other readings": ("open_problems", saturation.claims, "Section 4.2: the H-condition"),
@@ -49,6 +50,11 @@ FINDINGS = {
     "theory": (
         {"decay_bound": "The error and the theory's bound against time"},
         ["Where both conditions hold"],
+    ),
+    "need": (
+        {"turbulence_need": "The χ and the observations that are needed, asked for and chosen"},
+        ["In chaotic flow the χ", "In chaotic flow the H"]
+        + ["In chaotic flow Algorithm 1", "In chaotic flow Algorithm 2"],
     ),
 }
 """For each main finding: its figures with their descriptions, and how its claims begin."""
