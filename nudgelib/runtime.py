@@ -52,17 +52,20 @@ __all__ = ["MPI", "PETSc", "compile_form", "dolfinx", "on_root", "release_freed_
 
 def form_folder() -> Path:
     """Where compiled forms are kept. They depend on no run, so all caches share them."""
-    usual = user_cache_path("nudgelib") / "forms"
-    return usual if disks.writable(usual) else disks.cache_folder() / "forms"
+    return user_cache_path("nudgelib") / "forms"
 
 
 def compile_form(form: Any) -> Any:
-    """Compile a UFL form, or load it if that has been done before."""
-    folder = form_folder()
+    """Compile a UFL form, or load it if that has been done before.
+
+    The compiler does not tell a full disk from a faulty form, but an attempt elsewhere does.
+    """
+    with suppress(Exception):
+        return _compile_in(form_folder(), form)
+    folder = disks.cache_folder() / "forms"
     try:
         return _compile_in(folder, form)
     except Exception as error:
-        # The compiler does not tell a full disk from a faulty form, but a second attempt does.
         compiled = _compile_in(spare := disks.spare_folder() / "forms", form)
         disks.warn_of_cache(folder, error, f"compiled forms go to {spare}")
         return compiled

@@ -22,6 +22,7 @@ SECTIONS = {
         "docs/sliders*.md",
         "docs/how-to*.md",
         "docs/controllers.md",
+        "docs/observations.md",
         "docs/mesh*.md",
         "docs/measurement*.md",
         "docs/piv*.md",

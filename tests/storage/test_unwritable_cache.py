@@ -65,7 +65,9 @@ def test_a_truth_moves_when_the_disk_fills_and_can_be_extended(cache, spare, mon
         nl.compute_truth(FLOW.replace(nu=2))
 
 
-def test_a_form_is_compiled_elsewhere_if_its_folder_fails(spare, tmp_path, monkeypatch):
+def test_a_form_is_compiled_elsewhere_if_its_folder_fails(cache, tmp_path, monkeypatch):
+    cache.mkdir()
+    (cache / "forms").touch()
     (tmp_path / "forms").touch()
     monkeypatch.setattr(runtime, "form_folder", lambda: tmp_path / "forms")
     with pytest.warns(UserWarning, match="compiled forms go to"):
