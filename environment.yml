@@ -40,17 +40,17 @@ dependencies:
   - traitlets>=5.14.3
   - xarray>=2025.7.1
   # for ./run docs
-  - furo>=2025.12.19
-  - myst-nb>=1.4
-  - sphinx>=9.2
+  - furo>=2024.8.6
+  - myst-nb>=1.2
+  - sphinx>=8.1
   # for ./run test
-  - hatchling>=1.33
-  - hypothesis>=6.177
-  - mypy>=2.5
-  - pytest>=9.2
-  - pytest-xdist>=3.9
+  - hatchling>=1.27
+  - hypothesis>=6.115
+  - mypy>=1.13
+  - pytest>=8.3
+  - pytest-xdist>=3.6
   - pyyaml>=6.0.2
-  - ruff>=0.17
+  - ruff>=0.8
   - pip:
       - import-linter>=2.18
       - playwright>=1.66

@@ -68,6 +68,14 @@ def test_every_unfinished_folder_is_named():
         assert list(nl.collect(folders, "second", skip_unfinished=True)["folder"]) == ["good"]
 
 
+def test_a_table_that_was_saved_with_semicolons_is_refused():
+    for name in "ab":
+        run(name, {"t": {"x": [1], "y": [2]}})
+    Path("b/data/study/t.csv").write_text("x;y\n1;2\n")
+    with pytest.raises(nl.InputError, match="in b shares no column"):
+        nl.collect(["a", "b"], "t")
+
+
 def test_a_table_of_two_notebooks_must_be_chosen():
     run("out", {"t": {"a": [1]}}, "one")
     run("out", {"t": {"a": [2]}}, "two")

@@ -48,6 +48,12 @@ def collect(
             raise InputError("".join([message, *unfinished, remedy]))
         warnings.warn("".join([message, *unfinished, "\nThey are left out."]), stacklevel=2)
 
+    first, *others = runs
+    if odd := [name for name in others if set(runs[name][1]).isdisjoint(runs[first][1])]:
+        raise InputError(
+            f"The table {table!r} in {odd[0]} shares no column with that in {first}. "
+            "If a spreadsheet has saved one of them, save it with commas and one row of names."
+        )
     joined = pd.concat([rows for _, rows in runs.values()], ignore_index=True)
     names = {name: None for values, _ in runs.values() for name in values}
     columns = {name: [values.get(name) for values, _ in runs.values()] for name in names}
