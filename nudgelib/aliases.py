@@ -1,4 +1,4 @@
-"""The names under which version 0.1 had its modules. Copies of its notebooks import them."""
+"""Kept for released notebooks: the names under which release 0.1 had its modules."""
 
 import importlib
 import sys

@@ -93,13 +93,6 @@ class Partition:
         whole[self.ids[:owned]] = field[:owned]
         return self.total(whole)
 
-    def restrict(self, matrix: sparse.csr_array) -> sparse.csr_array:
-        """This rank's part of a matrix on the whole space: the columns of its owned nodes."""
-        owned = matrix[:, self.ids[: self.index_map.size_local]]
-        return sparse.csr_array(
-            (owned.data, owned.indices, owned.indptr), shape=(matrix.shape[0], self.size)
-        )
-
     @cached_property
     def quadrature(self) -> "Quadrature":
         return Quadrature(self)

@@ -7,6 +7,8 @@ walls, the flow's own terms and the nudging. A pass has two parts:
 1. Solve (B + C) z = load + L, with the L of the last solution. That is a scalar, sparse problem.
 2. Solve B v − L(v, p) = load − C z with ∇·v = 0. That is a Stokes problem, factorised once.
 
+As a preconditioner of the coupled step these parts would need over 100 iterations.
+
 If v = z, they solve the coupled step. Otherwise the convection has acted on z in place of v. The
 scheme already convects with w in place of v, so the passes end when v − z is small beside v − w.
 

@@ -1,8 +1,4 @@
-"""The ways to choose χ beside the best constant in hindsight, and ν beside the true one.
-
-This module is kept only for copies of notebook 10 of release 0.2.
-Notebook 10 now makes these comparisons itself.
-"""
+"""Kept for released notebooks: the comparisons of χ and ν in notebook 10 of release 0.2."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,8 +1,4 @@
-"""The best constant χ, which only hindsight can find, and the effect of the mesh on an error.
-
-This module is kept only for copies of notebooks 03, 04 and 06 of releases 0.1 and 0.2.
-Notebook 06 now has its own search for the best constant.
-"""
+"""Kept for released notebooks: the best constant χ in hindsight, and the effect of the mesh."""
 
 from collections.abc import Iterable, Sequence
 

@@ -1,8 +1,4 @@
-"""Tables of measurements made from three finer simulations, and a run's true error.
-
-This module is kept only for copies of notebook 10 of release 0.2.
-Notebook 10 now defines these experiments itself.
-"""
+"""Kept for released notebooks: the tables of measurements in notebook 10 of release 0.2."""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass

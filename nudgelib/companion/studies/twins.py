@@ -1,8 +1,4 @@
-"""Three small twin experiments. In each, a coarse model starts from rest in a developed flow.
-
-This module is kept only for copies of notebook 06 of releases 0.1 and 0.2, and for `nl.twins`.
-Notebook 06 now defines these experiments itself.
-"""
+"""Kept for released notebooks: three small twins, whose coarse models start from rest."""
 
 from dataclasses import dataclass
 from typing import Any
