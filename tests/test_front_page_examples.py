@@ -4,6 +4,8 @@ import re
 from pathlib import Path
 
 import matplotlib
+import numpy as np
+import pandas as pd
 from ducts import write_duct
 
 import nudgelib as nl
@@ -34,3 +36,12 @@ def test_the_example_of_the_readme_runs(monkeypatch):
     exec(example, names)
     rising, _, free = (run.history["relative_error"].iloc[-1] for run in names["runs"])
     assert rising < 0.7 * free
+
+
+def test_table_1_of_the_readme_is_that_of_the_committed_run():
+    rows = re.findall(r"^\| 1(?:/\d+)? \| (.*) \|$", (ROOT / "README.md").read_text(), re.M)
+    table = pd.read_csv(ROOT / "data/accuracy/table1.csv")[["error", "paper_error"]]
+    stored = np.hstack([table[:6], table[6:]])
+    assert [[float(cell) for cell in row.split("|")] for row in rows] == [
+        [float(f"{value:.1e}") for value in row] for row in stored
+    ]

@@ -11,7 +11,6 @@ from nudgelib.arrays import State
 from nudgelib.controllers.algorithm1 import Algorithm1
 from nudgelib.controllers.interface import Controller, Decision, Trial, name_of
 from nudgelib.controllers.partial_trial import FIELDS, NoEarlierStep, trial_of
-from nudgelib.controllers.registry import make_controller
 from nudgelib.errors import InputError, SolveError
 
 if TYPE_CHECKING:
@@ -48,7 +47,11 @@ class Steering:
         start: Mapping[str, Any] | None = None,
         keep_history: bool = True,
     ) -> None:
-        self.controller = make_controller(controller)
+        if isinstance(controller, str | type) or not hasattr(controller, "judge"):
+            from nudgelib.controllers.registry import make_controller  # it loads every rule
+
+            controller = make_controller(controller)
+        self.controller = controller
         self._name, chi0 = name_of(self.controller), getattr(self.controller, "chi0", None)
         checks.number(f"The chi0 of {self._name}", chi0, least=0)
         self._constants: State = {}

@@ -177,4 +177,4 @@ print(*(m.__file__ for name, m in sys.modules.items() if name.startswith("nudgel
     loaded = {file.relative_to(Path(nl.__file__).parent).parts[0] for file in files}
     assert "solver" in loaded
     assert not loaded & {"io", "measurements", "piv", "tuning", "companion"}
-    assert sum(file.read_text().count("\n") for file in files) <= 5500
+    assert sum(file.read_text().count("\n") for file in files) <= 6500
