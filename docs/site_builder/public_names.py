@@ -51,15 +51,16 @@ def handed_out() -> list[Name]:
     return [Name(*path.rpartition(".")[::2], internal) for path, internal in HANDED_OUT.items()]
 
 
-def companion_modules(root: Path) -> list[str]:
-    """Those of `FOR_NOTEBOOKS`, and any other of `nudgelib.companion` that a notebook imports."""
-    modules = [f"nudgelib.companion.{name}" for name in FOR_NOTEBOOKS]
+def for_notebooks(root: Path) -> list[Name]:
+    """The names of `FOR_NOTEBOOKS`, and any other of the companion that a notebook imports."""
+    found = [name for module in FOR_NOTEBOOKS for name in names_of(f"nudgelib.companion.{module}")]
     for file in sorted(root.glob("notebooks/[0-9][0-9]_*.ipynb")):
         text = file.read_text(encoding="utf-8")
         for path, names in re.findall(r'"from (nudgelib\.companion[\w.]*) import ([\w, ]*)', text):
             is_package = root.joinpath(*path.split(".")).is_dir()
-            modules += [f"{path}.{name}" for name in names.split(", ")] if is_package else [path]
-    return list(dict.fromkeys(modules))
+            for name in re.findall(r"(?:^|, )(\w+)", names):
+                found += names_of(f"{path}.{name}") if is_package else [Name(path, name)]
+    return list(dict.fromkeys(found))
 
 
 def is_kept(entry: Name) -> bool:

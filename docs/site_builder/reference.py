@@ -41,11 +41,10 @@ def contents(root: Path) -> dict[str, list[Name]]:
         package = f"{entry.value.__module__}.".removeprefix("nudgelib.")
         titles = (t for t, parts in TOPICS.items() if package.startswith(parts))
         pages.setdefault(next(titles, "Other names"), []).append(entry)
-    modules = public_names.companion_modules(root)
     pages |= {
         "Objects that you receive": public_names.handed_out(),
         "Theory": public_names.names_of("nudgelib.theory"),
-        "What the notebooks import": [n for m in modules for n in public_names.names_of(m)],
+        "What the notebooks import": public_names.for_notebooks(root),
     }
     kept = [entry for names in pages.values() for entry in names if public_names.is_kept(entry)]
     pages = {title: [n for n in names if n not in kept] for title, names in pages.items()}
