@@ -22,7 +22,7 @@ from nudgelib.companion.report.claims import judge
     ],
 )
 def test_each_verdict_turns_with_its_numbers(tmp_path, table, column, factor, agreeing):
-    folder = shutil.copytree(Path(__file__).parents[2] / "data/turbulence", tmp_path / "data")
+    folder = shutil.copytree(Path(__file__).parents[2] / "data/13_turbulence", tmp_path / "data")
     rows = pd.read_csv(folder / f"{table}.csv")
     rows[column] *= factor
     rows.to_csv(folder / f"{table}.csv", index=False)

@@ -19,7 +19,7 @@ from nudgelib.storage.files import write_text
 
 SECTIONS = {
     "2.1": ("a_priori", a_priori.claims, "Section 2.1: the a priori conditions"),
-    "2.1, measured": ("turbulence", a_priori.measured_claims, "Section 2.1: what a flow needs"),
+    "2.1, measured": ("13_turbulence", a_priori.measured_claims, "Section 2.1: what flows need"),
     "4.1": ("accuracy", accuracy.claims, "Section 4.1: accuracy"),
     "4.2": ("offset_cylinders", offset_cylinders.claims, "Section 4.2: offset cylinders"),
     "4.2, other readings": ("open_problems", saturation.claims, "Section 4.2: the H-condition"),

@@ -111,8 +111,8 @@ NOTEBOOKS = {
 OURS = ("00_from_scratch", *NOTEBOOKS, "12_rivals", "13_turbulence", "14_your_equation")
 """The notebooks whose results the project keeps. Any other is a user's, and never replaces them."""
 FOLDERS = {name: name[3:].removesuffix("_scaling") for name in OURS}
-FOLDERS["13_turbulence"] = "13_turbulence"  # users' own studies may have the shorter name
 """Each notebook's folder under `data/`."""
+FOLDERS["13_turbulence"] = "13_turbulence"  # users' own studies may have the shorter name
 BY_NAME = {
     **dict.fromkeys(("nu", "dt", "t_end", "H", "chi_max"), POSITIVE),
     **dict.fromkeys(("seed", "seeds"), SEED),
