@@ -5,6 +5,7 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
+import pytest
 import pandas as pd
 from ducts import write_duct
 
@@ -14,6 +15,7 @@ ROOT = Path(__file__).parents[1]
 matplotlib.use("agg")
 
 
+@pytest.mark.filterwarnings("ignore:.*has fluid entering")
 def test_the_examples_of_the_api_reference_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_duct(tmp_path / "duct.msh")

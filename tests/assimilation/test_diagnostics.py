@@ -15,6 +15,8 @@ def pulsed():
 
 
 @pytest.mark.filterwarnings("ignore:.*not resolved")
+@pytest.mark.filterwarnings("ignore:.*has fluid entering")
+@pytest.mark.filterwarnings("ignore:.*oscillates from step to step")
 def test_backflow_stays_bounded_and_without_its_term_is_warned_of(monkeypatch):
     assert run(pulsed()).history["norm_v"].max() < 0.8
     monkeypatch.setattr("nudgelib.solver.momentum.Momentum._add_backflow", lambda *_: None)

@@ -12,6 +12,9 @@ POINTS = np.random.default_rng(0).uniform(0.1, 0.9, (12, 2)) * [2, 1]
 few = settings(max_examples=5)
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*has fluid entering")
+
+
 def twin(length=1.0, time=1.0, clock=0.0, angle=0.0, shift=0.0, order=slice(None), **options):
     """One experiment as another observer would write it down, with its results in our units."""
     turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])

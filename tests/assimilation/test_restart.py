@@ -40,6 +40,8 @@ def measured(t_end):
 
 
 @pytest.mark.parametrize("make", [twin, measured])
+@pytest.mark.filterwarnings("ignore:.*computed again from its start")
+@pytest.mark.filterwarnings("ignore:.*from before its start")
 def test_an_extended_run_equals_an_unbroken_one(make, tmp_path):
     whole, short, steps = nl.assimilate(make(0.8)), nl.assimilate(make(0.3)), []
     short.notes["rig"] = "A"

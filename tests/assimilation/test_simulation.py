@@ -162,6 +162,8 @@ def test_the_how_tos_run_and_are_short(tmp_path, monkeypatch):
     assert errors["after"] == pytest.approx(errors["run"], rel=0.2)
     assert len({errors["run"], errors["braked"], errors["les"]}) == 3
     assert names["rates"].iloc[-1].tolist() == pytest.approx([3, 2, 2], abs=0.1)
+    lorenz = names["steering"].history
+    assert lorenz["estimate"].iloc[-1] < 1e-9 and 1 < lorenz["chi"].iloc[-1] < 30
     assert names["flux"] == pytest.approx(20)
     assert 0 < 2 * names["enstrophy"] < 1.1 * names["run"].history["gradient_squared"][4]
 

@@ -208,6 +208,7 @@ def test_rows_count_by_their_uncertainty():
 
 @pytest.mark.parametrize("layout", ["grid", "scattered", "particles"])
 @pytest.mark.parametrize("noise", [0, 0.05])
+@pytest.mark.filterwarnings("ignore:.*far from the model")
 def test_wild_vectors_are_dropped_and_counted(flow, layout, noise):
     random, flow = np.random.default_rng(3), flow.replace(initial=flow.exact, nu=0.2)
     times = np.arange(21) / 20

@@ -11,6 +11,7 @@ import nudgelib as nl
 pytestmark = pytest.mark.filterwarnings("ignore:.*not resolved")
 
 
+@pytest.mark.filterwarnings("ignore:.*from before its start")
 def test_the_cache_tells_apart_every_option_of_measurements(cache):
     table, flow = realistic("grid"), FLOW.replace(t_end=0.35, initial=None)
     flow = flow.replace(boundaries=flow.boundaries | {"inlet": (1, 0)})

@@ -18,6 +18,7 @@ def jet(x, t, strength=lambda t: 1):
 @pytest.mark.parametrize("layout", ["grid", "scattered"])
 @pytest.mark.parametrize("frames", [2, 3, 7])
 @pytest.mark.parametrize("strength", [lambda t: 1, lambda t: 1 + t], ids=["steady", "growing"])
+@pytest.mark.filterwarnings("ignore:.*stands far apart")
 def test_exact_observations_of_a_narrow_jet_are_kept(layout, frames, strength):
     points = GRID if layout == "grid" else [*LAYOUTS[layout], (1.125, 0.5)]
     table = sampled(points, np.linspace(0, 0.6, frames), lambda x, t: jet(x, t, strength))
@@ -42,6 +43,8 @@ def test_a_gust_that_many_sensors_see_in_one_frame_is_kept(layout):
     assert not nl.Measurements(table).table["wild"].any()
 
 
+@pytest.mark.filterwarnings("ignore:.*dropped again and again")
+@pytest.mark.filterwarnings("ignore:.*from before its start")
 def test_whatever_is_dropped_is_counted_and_a_faulty_sensor_is_named(capsys):
     table = sampled(GRID, np.arange(9) / 10)
     table.loc[table["sensor"] == "s17", "u"] = (20 + np.arange(9)) * (-1) ** np.arange(9)
@@ -71,6 +74,7 @@ def test_outliers_that_come_by_chance_give_no_warning():
     assert data.table["wild"].sum() == junk.sum() > 5 and not told(data)[1]
 
 
+@pytest.mark.filterwarnings("ignore:.*far from the model")
 def test_a_drop_that_rests_on_the_model_alone_warns():
     random = np.random.default_rng(0)
     frames = [sampled(random.uniform(0.1, 0.9, (30, 2)), [t], parabola) for t in TIMES]

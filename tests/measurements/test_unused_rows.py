@@ -66,6 +66,7 @@ def test_tracks_know_every_row_that_they_read(seed, cubic):
         assert not np.allclose(read(values + np.eye(18)[:, [row]])[0], expected, equal_nan=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*from before its start")
 def test_a_run_says_when_it_interpolates_from_later_rows():
     table, short = sampled(GRID), FLOW.replace(t_end=0.45)
     cut, said = told(nl.Measurements(table.query("t < 0.45"), 0), short)
@@ -79,6 +80,7 @@ def test_a_run_says_when_it_interpolates_from_later_rows():
     assert not told(nl.Measurements(table, 0), FLOW.replace(dt=0.1, t_end=0.4))[1]
 
 
+@pytest.mark.filterwarnings("ignore:.*the random draw")
 def test_a_run_says_when_unused_sensors_moved_the_draw():
     table = pd.concat([sampled(GRID), sampled(GRID[:3] + 0.01, [9], name="a")])
     assert "3 sensor(s) report only outside" in told(nl.Measurements(table))[1]

@@ -10,6 +10,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*not resolved")
 
 
 @pytest.mark.parametrize("precise", [0.3, 0.001])
+@pytest.mark.filterwarnings("ignore:.*nearly all the nudging")
+@pytest.mark.filterwarnings("ignore:.*stands far apart")
 def test_weights_are_one_over_sigma_squared(precise):
     """A very viscous fluid between open boundaries moves as a block, at the weighted mean."""
     table = sampled(GRID, field=lambda x, t: (0, 0))
@@ -22,6 +24,7 @@ def test_weights_are_one_over_sigma_squared(precise):
     assert ("carry nearly all the nudging" in said) == (precise < 0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*sigma is 0 or missing")
 def test_a_sigma_that_is_missing_is_replaced_and_told():
     table = sampled(GRID).assign(sigma=0.1)
     expected, _ = told(nl.Measurements(table, 0))

@@ -52,6 +52,7 @@ def test_the_viscosity_is_found():
 
 
 @pytest.mark.parametrize(("side", "taken"), [(0.04, "means over windows"), (0, "points")])
+@pytest.mark.filterwarnings("ignore:.*oscillates from step to step")
 def test_the_drag_of_schaefer_and_tureks_cylinder(side, taken):
     truth = nl.assimilate(nl.Case(nl.schaefer_turek("2D-1", 0.05, dt=0.5), save_every=20))
     nodes = np.mgrid[0.03:0.6:0.04, 0.025:0.4:0.04].reshape(2, -1).T

@@ -33,6 +33,8 @@ PROMISED = json.loads((RELEASE / "signatures.json").read_text())
     ],
     ids=lambda item: item.__name__,
 )
+@pytest.mark.filterwarnings("ignore:.*from before its start")
+@pytest.mark.filterwarnings("ignore:.*has fluid entering")
 def test_programs_give_the_numbers_of_their_release(release, program):
     """The tolerance is a hundred times that of the linear solver."""
     stored = json.loads((release.FOLDER / "numbers.json").read_text())
@@ -43,6 +45,7 @@ def test_programs_give_the_numbers_of_their_release(release, program):
         np.testing.assert_allclose(values, stored[name], rtol=1e-6, atol=1e-6, err_msg=name)
 
 
+@pytest.mark.filterwarnings("ignore:.*has fluid entering")
 def test_its_documented_examples_run_unchanged(tmp_path, monkeypatch):
     importlib.import_module("matplotlib").use("agg")
     monkeypatch.chdir(tmp_path)

@@ -47,4 +47,4 @@ def test_the_split_step_with_moving_sensors_is_nearer_to_the_coupled_one_than_in
     stored = json.loads((programs_0_3.FOLDER / "numbers.json").read_text())
     split, coupled = (programs_0_3.moving_sensors(s)["run: norm_v"] for s in ("split", "coupled"))
     before, now = (np.abs(v - coupled) for v in (stored["moving_sensors/run: norm_v"], split))
-    assert now[6:].max() < before[6:].max() / 2  # the first steps show that the flow is smooth
+    assert (now < before + 1e-6).all() and now[-1] < before[-1] / 2

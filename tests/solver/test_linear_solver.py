@@ -27,6 +27,7 @@ import nudgelib as nl
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:.*has fluid entering")
 def test_no_petsc_option_gives_a_wrong_answer(options):
     flow = duct(nu=0.01, force=lambda x, t: (10 * (x[1] - 0.5), 0))
     try:

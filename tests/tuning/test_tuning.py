@@ -85,6 +85,7 @@ def test_the_rule_works_in_a_twin(observation):
     assert rule < 1.3 * min(constants) < max(constants) / 1.5
 
 
+@pytest.mark.filterwarnings("ignore:.*from before its start")
 def test_an_extended_run_of_the_rule_equals_an_unbroken_one():
     case = nl.Case(channel(t_end=0.8, initial=None), measured(0.1, GRID[::5]), nl.SelfTuning())
     half = nl.assimilate(case.replace(flow=case.flow.replace(t_end=0.4)), cache=False)
@@ -93,6 +94,7 @@ def test_an_extended_run_of_the_rule_equals_an_unbroken_one():
     assert whole["chi"].nunique() > 3
 
 
+@pytest.mark.filterwarnings("ignore:.*from before its start")
 def test_the_sensors_that_report_the_skill_do_not_choose():
     data = measured(0.1, GRID[::7])
     spoilt = data.changed(np.where(data.held_out[:, None], 9.0, data.values), data.held_out)
@@ -109,6 +111,7 @@ def test_nu_is_found_from_a_guess_three_times_too_large():
     assert [ax.get_xlabel() for ax in tuning.plot().axes] == ["χ", "ν"]
 
 
+@pytest.mark.filterwarnings("ignore:.*from before its start")
 def test_a_nu_at_the_end_of_its_range_is_no_estimate():
     case = nl.Case(channel(t_end=0.6), measured(0.02), nl.Constant(1))
     with pytest.warns(UserWarning, match="at the end of the range"):
@@ -117,6 +120,7 @@ def test_a_nu_at_the_end_of_its_range_is_no_estimate():
 
 
 @pytest.mark.parametrize("noise", [0, 0.05])
+@pytest.mark.filterwarnings("ignore:.*fitted to gridded vectors")
 def test_a_flow_that_does_not_depend_on_nu_cannot_fix_it(noise):
     def shear(x, t):
         return x[1], 0
