@@ -5,8 +5,8 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
-import pytest
 import pandas as pd
+import pytest
 from ducts import write_duct
 
 import nudgelib as nl

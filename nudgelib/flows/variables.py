@@ -5,7 +5,7 @@ import functools
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from numbers import Real
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 type Variables = dict[tuple[str, str], Any]
@@ -17,7 +17,8 @@ def variables_of(functions: Iterable[Any]) -> Variables:
     found: Variables = {}
     waiting, seen = list(functions), set()
     for item in waiting:
-        item = getattr(item, "__func__", item.func if type(item) is functools.partial else item)
+        item = item.func if type(item) is functools.partial else item
+        item = item.__func__ if type(item) is MethodType else item
         if not isinstance(item, FunctionType) or item in seen or not _is_users(item):
             continue
         seen.add(item)

@@ -1,6 +1,7 @@
 """From terms in UFL to matrices and load vectors, which are assembled again only if they change."""
 
 import hashlib
+import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -122,16 +123,7 @@ class Terms:
 
     def traction(self, name: object, keep: Any, velocity: Array) -> Array:
         """The local vector of (σ n, φ) on such facets, for the terms that have a part (σ, ∇φ)."""
-
-        def form() -> Any:
-            slope, phi = ufl.grad(self._phi), self._phi
-            instead = {slope: ufl.outer(phi, self._s.n), phi: ufl.zero(phi.ufl_shape)}
-            instead[ufl.grad(slope)] = ufl.zero(ufl.grad(slope).ufl_shape)
-            integrals = expand_derivatives(self._integrals("cell")).integrals()
-            on_boundary = ufl.ds(domain=self._s.mesh, degree=6)
-            return sum(ufl.replace(i.integrand(), instead) * on_boundary for i in integrals)
-
-        return self._vector(name, form, keep, velocity)
+        return self._vector(name, self._traction_form, keep, velocity)
 
     def state(self) -> State:
         """The values in the user's functions and constants, and a number for each form."""
@@ -153,6 +145,27 @@ class Terms:
     def _mark(self) -> str:
         values = b"".join(values.tobytes() for values in self._initial)
         return hashlib.sha256(self._signatures.encode() + values).hexdigest()
+
+    def _traction_form(self) -> Any:
+        s, slope, phi, form = self._s, ufl.grad(self._phi), self._phi, 0
+        instead = {slope: ufl.outer(phi, s.n), phi: ufl.zero(phi.ufl_shape)}
+        instead[ufl.grad(slope)] = ufl.zero(ufl.grad(slope).ufl_shape)
+        for integral in expand_derivatives(self._integrals("cell")).integrals():
+            traction = ufl.replace(integral.integrand(), instead)
+            if any(f.ufl_element().is_quadrature for f in extract_type(traction, ufl.Coefficient)):
+                warnings.warn(
+                    "A term's stress is known only at quadrature points. It is left out where a "
+                    "force is divided between two boundaries that meet. Use a DG function.",
+                    stacklevel=1,
+                )
+                continue
+            if (tag := integral.subdomain_id()) != "everywhere":
+                inside = dolfinx.fem.Function(s.h.function_space)
+                cells = integral.subdomain_data().find(tag)
+                inside.x.array[inside.function_space.dofmap.list[cells, 0]] = 1
+                traction *= inside
+            form += traction * ufl.ds(domain=s.mesh, degree=6)
+        return form
 
     def _integrals(self, kind: str) -> Any:
         return ufl.Form([i for form in self._forms for i in form.integrals_by_type(kind)])
@@ -198,9 +211,8 @@ class Terms:
             s, items = self._s, [*form.coefficients(), *form.constants()]
             ours = [id(item) for item in (s.w, s.t, s.dt, s.nu, s.gamma)]
             self._inputs += [_values(item) for item in items if id(item) not in ours]
-            self._signatures += (
-                f"{form.signature()}{[ours.index(id(i)) for i in items if id(i) in ours]}"
-            )
+            used = [ours.index(id(item)) for item in items if id(item) in ours]
+            self._signatures += f"{_signature(form)}{used}"
 
     def _form_of(self, term: Term, name: str) -> Any:
         try:
@@ -245,6 +257,15 @@ class Terms:
         if u in slope.coefficients() or any(v in extract_type(c, ufl.Argument) for c in tests):
             raise ArityMismatch
         return [slope, ufl.replace(form, {v: ufl.zero(v.ufl_shape)})]
+
+
+def _signature(form: Any) -> str:
+    """UFL sorts constants by their running numbers as text, so they get numbers of one length."""
+    fresh = {
+        constant: ufl.Constant(constant.ufl_domain(), constant.ufl_shape, count=10**12 + k)
+        for k, constant in enumerate(form.constants())
+    }
+    return (ufl.replace(form, fresh) if fresh else form).signature()
 
 
 def _values(item: Any) -> Array:

@@ -1,6 +1,7 @@
 """A user's terms, analyses and loops give the numbers that they describe, or the user is told."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 import pytest
@@ -198,3 +199,15 @@ def test_algorithm_1_does_not_chase_the_tolerance_of_the_solver(model, truth):
     assert set(run(flow, same, nl.Algorithm1(), solver=nl.SolverOptions(model)).history["chi"]) == {
         1
     }
+
+
+def test_the_same_term_is_recognised_whatever_numbers_ufl_gives_its_constants(monkeypatch):
+    """UFL sorts factors by their numbers as text, in which 10 comes before 9."""
+
+    def product(v, phi, s):
+        return dolfinx.fem.Constant(s.mesh, 10.0) * s.nu * ufl.dot(v, phi) * ufl.dx
+
+    first = run(stream(terms=[product], t_end=0.1))
+    for start in 10**7 - 6, 10**8:
+        monkeypatch.setattr(ufl.Constant, "_counter", itertools.count(start))
+        assert speed(nl.extend(first, 0.2)) == pytest.approx(np.exp(-0.2), rel=1e-3)

@@ -1,5 +1,6 @@
 """However a term that is linear in v is spelt, it has the effect of its exact solution."""
 
+import basix.ufl
 import numpy as np
 import pytest
 import ufl
@@ -69,3 +70,26 @@ def test_a_viscous_term_counts_in_the_force_where_two_boundaries_meet(symmetric)
     flow = duct(3, terms=[viscous], boundaries=sides | {"outlet": sides["inlet"]})
     record = {"walls": nl.Drag("walls"), "inlet": nl.Drag("inlet")}
     np.testing.assert_allclose(run(flow, record=record).history[[*record]], [[16, -8]] * 5, 1e-6)
+
+
+def test_a_viscous_term_on_some_cells_counts_only_there():
+    def viscous(tag):
+        def term(v, phi, s):
+            cells = np.arange(s.mesh.topology.index_map(2).size_local, dtype=np.int32)
+            tags = dolfinx.mesh.meshtags(s.mesh, 2, cells, np.ones_like(cells))
+            return 0.9 * inner(grad(v), grad(phi)) * dx(tag, subdomain_data=tags)
+
+        return run(duct(3, terms=[term]), record={"drag": nl.Drag("walls")}).history["drag"]
+
+    np.testing.assert_allclose([viscous(1), viscous(2)], [[16] * 5, [1.6] * 5], rtol=1e-6)
+
+
+def test_a_viscosity_that_has_no_value_on_the_boundary_is_told():
+    def term(v, phi, s):
+        element = basix.ufl.quadrature_element("triangle", degree=2)
+        nu = dolfinx.fem.Function(dolfinx.fem.functionspace(s.mesh, element))
+        return nu * inner(grad(v), grad(phi)) * dx(degree=2)
+
+    with pytest.warns(UserWarning, match="quadrature"):
+        drag = run(duct(3, terms=[term]), record={"drag": nl.Drag("walls")}).history["drag"]
+    np.testing.assert_allclose(drag, 1.6, rtol=1e-6)

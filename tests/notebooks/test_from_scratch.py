@@ -10,7 +10,7 @@ import pytest
 
 import nudgelib as nl
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 CELLS = nbformat.read(ROOT / "notebooks/00_from_scratch.ipynb", 4).cells
 
 
