@@ -161,7 +161,10 @@ class Simulation:
             residual, estimate = batch.misfit(velocity)
             values = {"residual": residual, "estimate": estimate, "scouts": self._scouts}
             values["gradient_squared"] = self._part.gradient_squared(velocity)
-            values["resolution"] = self._accuracy * max(self._norm + model.push, data["data_norm"])
+            # A large χ damps the solver's error, but a projection's solve is loosened as much.
+            damping = 1 if nudge.coupling.definite else 1 + chi * model.flow.dt / 1.5
+            size = max(self._norm + model.push, data["data_norm"])
+            values["resolution"] = self._accuracy * size / damping
             return None, data | values
 
         self._steering.step(attempt, t, self.case.flow.dt)

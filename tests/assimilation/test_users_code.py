@@ -211,3 +211,13 @@ def test_the_same_term_is_recognised_whatever_numbers_ufl_gives_its_constants(mo
     for start in 10**7 - 6, 10**8:
         monkeypatch.setattr(ufl.Constant, "_counter", itertools.count(start))
         assert speed(nl.extend(first, 0.2)) == pytest.approx(np.exp(-0.2), rel=1e-3)
+
+
+@pytest.mark.parametrize("observation", [nl.Projection(), nl.CellMeans(), nl.BoxMeans(0.5)])
+def test_nor_does_it_at_a_large_chi_and_it_still_sees_a_small_misfit_that_is_real(observation):
+    flow = duct(force=lambda x, t: (0 * x[0], np.sin(3 * t + 3 * x[0])), t_end=3)
+    truth, rule = nl.compute_truth(flow, on_step=quiet), nl.Algorithm1(1e4, 1, 0, chi_max=1e9)
+    assert set(run(flow, truth, rule, observation).history["chi"]) == {1e4}
+    if observation != nl.Projection():
+        wrong = run(flow.replace(nu=0.1001), truth, rule, observation).history
+        assert wrong["relative_projection_error"].max() < 1e-7 and wrong["chi"].max() > 1e4
