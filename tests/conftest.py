@@ -20,6 +20,14 @@ def session_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture(autouse=True)
+def no_figure_is_left():
+    """The next test's pyplot commands would draw into it."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("NUDGELIB_CACHE", str(tmp_path / "cache"))
