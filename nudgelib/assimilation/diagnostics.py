@@ -110,10 +110,11 @@ def warn_of_trouble(title: str, history: pd.DataFrame, norm: str = "norm_v") -> 
             ResolutionWarning,
         )
     if "oscillation" in history and (lasting := _oscillates(history["oscillation"])).any():
+        percent = float(f"{100 * history['oscillation'].max():.2g}")
         _warn(
             f"{title} oscillates from step to step from t = "
             f"{times.iloc[lasting.argmax() - PERSISTENT]:.12g} on, by up to "
-            f"{100 * history['oscillation'].max():.2g}% of ‖v‖. That is an instability of the "
+            f"{percent:,g}% of ‖v‖. That is an instability of the "
             "scheme, which also spoils forces and means. Use Flow(grad_div=…) or a smaller dt.",
             ResolutionWarning,
         )

@@ -3,7 +3,7 @@
 import os
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, wait
 from contextlib import nullcontext, suppress
 from functools import partial
@@ -70,7 +70,8 @@ def _spread(
         )
     parcels = [Parcel(case) for case in given]
     warn_of_late_binding(parcels)
-    cases = [parcel.case() for parcel in parcels]
+    # Only while a generator makes its later cases can the earlier ones change.
+    cases = list(given) if isinstance(given, Sequence) else [parcel.case() for parcel in parcels]
     sizes = [case.flow.steps for case in cases]
     title = f"{len(cases)} {noun}{'s' * (len(cases) != 1)}"
     with (

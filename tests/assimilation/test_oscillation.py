@@ -3,10 +3,12 @@
 import functools
 
 import numpy as np
+import pandas as pd
 import pytest
 from ducts import duct, quiet, run
 
 import nudgelib as nl
+from nudgelib.assimilation.diagnostics import warn_of_trouble
 
 DRAG = {"drag": nl.Drag("cylinder", 20)}
 
@@ -32,6 +34,13 @@ def truth():
 def test_a_step_that_is_too_long_is_told(case):
     with pytest.warns(nl.ResolutionWarning, match="from step to step.*grad_div.*smaller dt"):
         nl.assimilate(case(), cache=False, on_step=quiet)
+
+
+@pytest.mark.parametrize(("size", "shown"), [(0.00891, "0.89"), (0.5, "50"), (28.3, "2,800")])
+def test_the_warning_gives_the_size_in_plain_digits(size, shown):
+    signs = {"divergence": 0, "norm_v": 1, "norm_bound": 1, "oscillation": size}
+    with pytest.warns(nl.ResolutionWarning, match=f"by up to {shown}% of"):
+        warn_of_trouble("The run", pd.DataFrame({"t": np.arange(30.0), **signs}))
 
 
 def test_both_remedies_work_and_agree():

@@ -32,6 +32,13 @@ def test_the_table_of_claims_follows_from_the_committed_tables_and_the_docs_show
     assert all(page.count(cause.text) <= 1 for cause in causes.ALL)
 
 
+def test_a_claim_that_was_stored_in_other_words_is_still_judged(tmp_path):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    stored = read_claims(ROOT / "data/claims.csv")
+    stored.assign(claim="Once: " + stored["claim"]).to_csv(tmp_path / "data/claims.csv")
+    assert rejudged(tmp_path).to_numpy().tolist() == stored.to_numpy().tolist()
+
+
 def test_the_main_findings_name_claims_that_exist():
     names = [claim.claim for _, claims, _ in SECTIONS.values() for claim in claims()]
     for _, beginnings in FINDINGS.values():

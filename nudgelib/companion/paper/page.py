@@ -78,8 +78,7 @@ def rejudged(root: Path) -> pd.DataFrame:
     for section, rows in read_claims(root / "data" / "claims.csv").groupby("section"):
         if section in SECTIONS and not (rows["verdict"] == NOT_JUDGED).any():
             folder, claims, _ = SECTIONS[str(section)]
-            stored = [claim for claim in claims() if claim.claim in set(rows["claim"])]
-            rows = judge(str(section), stored, root / "data" / folder)
+            rows = judge(str(section), claims(), root / "data" / folder)
         parts.append(rows)
     return pd.concat(parts, ignore_index=True)
 

@@ -18,6 +18,7 @@ def claims() -> list[Claim]:
             _readings,
             "No choice reaches it, nor does the run without nudging.",
             cause=causes.OBSERVATION,
+            needs="readings",
         ),
         Claim(
             "A small long-time error needs the H-condition (taken with its stated constant)",
