@@ -76,6 +76,22 @@ def test_a_table_that_was_saved_with_semicolons_is_refused():
         nl.collect(["a", "b"], "t")
 
 
+def test_an_edited_table_does_not_shift_columns_or_become_text_without_a_word():
+    for name in "ab":
+        run(name, {"t": {"chi": [1.5, 2.5], "error": [0.1, 0.2]}})
+    edited = Path("b/data/study/t.csv")
+    edited.write_text("chi,error\n0,0.1,\n1,0.2,\n")
+    assert nl.collect("*", "t")["chi"].tolist() == [1.5, 2.5, 0, 1]
+    edited.write_text("chi,error\n0,5,0.1\n1,5,0.2\n")
+    with pytest.raises(nl.InputError, match="more values than names"):
+        nl.collect("*", "t")
+    edited.write_text('chi,error\n"1,500",0.1\n2.5,0.2\n')
+    with pytest.warns(UserWarning, match="'chi' is text in b"):
+        nl.collect("*", "t")
+    edited.write_text("chi,error\n")
+    assert nl.collect("*", "t")["chi"].dtype == float
+
+
 def test_a_table_of_two_notebooks_must_be_chosen():
     run("out", {"t": {"a": [1]}}, "one")
     run("out", {"t": {"a": [2]}}, "two")

@@ -54,7 +54,8 @@ def collect(
             f"The table {table!r} in {odd[0]} shares no column with that in {first}. "
             "If a spreadsheet has saved one of them, save it with commas and one row of names."
         )
-    joined = pd.concat([rows for _, rows in runs.values()], ignore_index=True)
+    joined = pd.concat([rows for _, rows in runs.values()], ignore_index=True).infer_objects()
+    _warn_of_text_among_numbers({folder: rows for folder, (_, rows) in runs.items()})
     names = {name: None for values, _ in runs.values() for name in values}
     columns = {name: [values.get(name) for values, _ in runs.values()] for name in names}
     columns = {name: cells for name, cells in columns.items() if len(set(cells)) > 1}
@@ -67,6 +68,16 @@ def collect(
             name += "_parameter"
         joined.insert(place if place < len(columns) else joined.shape[1], name, column)
     return joined
+
+
+def _warn_of_text_among_numbers(tables: dict[str, pd.DataFrame]) -> None:
+    """One cell that is no number makes text of its whole column."""
+    filled = {folder: rows.dropna(axis="columns", how="all") for folder, rows in tables.items()}
+    numbers = {name for rows in filled.values() for name in rows.select_dtypes("number")}
+    for folder, rows in filled.items():
+        for name in numbers.intersection(rows.select_dtypes(exclude="number")):
+            message = f"The column {name!r} is text in {folder}, but numbers in other folders."
+            warnings.warn(message, stacklevel=3)
 
 
 def _folders(given: Folder | Iterable[Folder]) -> list[Path]:

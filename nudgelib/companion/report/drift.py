@@ -1,6 +1,7 @@
 """Comparing a rerun's tables with a reference. docs/trust.md states the tolerances."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -75,7 +76,11 @@ def read_record(folder: Path) -> dict[str, Any]:
 def read_table(file: Path, **options: Any) -> pd.DataFrame:
     """A stored table; `options` go to `pandas.read_csv`."""
     try:
-        return pd.read_csv(file, **options)
+        # By default pandas would take a row's spare values for an index, and shift the columns.
+        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
+            return pd.read_csv(file, index_col=False, **options)
+    except pd.errors.ParserWarning:
+        raise InputError(f"Cannot read {file}: its rows have more values than names.") from None
     except ValueError as error:
         raise InputError(f"Cannot read {file}: {error}") from None
 
