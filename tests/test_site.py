@@ -104,7 +104,7 @@ def test_the_site_works_in_a_browser_with_no_network(python, tmp_path):
             links.update(page.evaluate("[...document.links].map(link => link.href)"))
 
         page.goto((site / "index.html").as_uri())
-        page.get_by_role("link", name="Nudging from scratch", exact=True).click()
+        page.get_by_role("link", name="nudging from scratch", exact=True).click()
         page.get_by_role("link", name="weak form", exact=True).click()
         page.get_by_text("def weak_form(").wait_for()
         page.get_by_placeholder("Search").fill("Smagorinsky")

@@ -41,7 +41,8 @@ def test_06_open_problems(run_notebook):
     assert errors["whiteness"] < 0.5 * errors["algorithm2"]
 
     # Copies of the released notebook get the same experiment and baseline from the library.
-    twin = nl.twins(quick=True)["plate"]
+    with pytest.warns(nl.ResolutionWarning, match="oscillates"):  # their channel has no grad-div
+        twin = nl.twins(quick=True)["plate"]
     noise = nl.Noise(0.1 * twin.speed, 0)
     case = twin.case.replace(observation=twin.sensors["dense"], effects=[noise])
     (released,) = nl.best_constants([[case]], [0, 2])["relative_error"]
