@@ -45,7 +45,8 @@ def test_06_open_problems(run_notebook):
         twin = nl.twins(quick=True)["plate"]
     noise = nl.Noise(0.1 * twin.speed, 0)
     case = twin.case.replace(observation=twin.sensors["dense"], effects=[noise])
-    (released,) = nl.best_constants([[case]], [0, 2])["relative_error"]
+    with pytest.warns(nl.ResolutionWarning, match="not resolved"):  # χ = 100 copies the noise
+        (released,) = nl.best_constants([[case]], [0, 2])["relative_error"]
     assert released == pytest.approx(errors["best_constant"], rel=1e-5)
 
 
